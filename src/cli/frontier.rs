@@ -1,0 +1,95 @@
+//! `plp-mv frontier`.
+
+use std::path::PathBuf;
+
+use super::Job;
+use super::options::{Output, Policies, Problem, number, svg_path};
+use super::session::Session;
+use crate::output::{Format, curve, figures, frontier};
+use crate::{Number, Result};
+
+#[derive(clap::Args)]
+pub struct Frontier {
+    /// The least variance with a mean of at least M
+    #[arg(long, value_name = "M", allow_hyphen_values = true, group = "question")]
+    min_mean: Option<String>,
+    /// The greatest mean with a variance of at most V
+    #[arg(long, value_name = "V", allow_hyphen_values = true, group = "question")]
+    max_variance: Option<String>,
+    /// The greatest (mean − R) / standard deviation
+    #[arg(long, group = "question")]
+    sharpe: bool,
+    /// For --sharpe: the reward per step that is to be had without risk [default: 0]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, requires = "sharpe", conflicts_with_all = ["min_mean", "max_variance"])]
+    risk_free: Option<String>,
+    #[command(flatten)]
+    policies: Policies,
+    /// Draw the mean against the variance
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    problem: Problem,
+}
+
+impl Job for Frontier {
+    fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn run<T: Number>(&self) -> Result<u8> {
+        let read = |option: &str, text: &Option<String>| {
+            text.as_ref().map(|text| number::<T>(option, text)).transpose()
+        };
+        let (min_mean, max_variance) =
+            (read("--min-mean", &self.min_mean)?, read("--max-variance", &self.max_variance)?);
+        let risk_free = read("--risk-free", &self.risk_free)?.unwrap_or_else(T::nought);
+        let paths = [self.policies.policies.as_deref(), self.plot.as_deref(), Some(self.output.path())];
+        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
+        let (found, context) = (&session.compute(crate::frontier)?, &session.context());
+        let (objective, choice) = match (min_mean, max_variance) {
+            (Some(mean), _) => (
+                format!("the least variance with a mean of at least {}", mean.write()),
+                Some(found.min_mean(&mean)?),
+            ),
+            (_, Some(most)) => (
+                format!("the greatest mean with a variance of at most {}", most.write()),
+                Some(found.max_variance(&most)?),
+            ),
+            _ if self.sharpe => (
+                format!("the greatest Sharpe ratio over {}", risk_free.write()),
+                Some(found.sharpe(&risk_free)?),
+            ),
+            _ => ("every beta".to_owned(), None),
+        };
+        let (choice, format) = (choice.as_ref(), self.output.format());
+        let policies = || curve::policies(found.changes(), self.policies.full);
+        session.finish(
+            vec![
+                (
+                    paths[0],
+                    Box::new(|out| {
+                        curve::write_policies(
+                            context,
+                            policies(),
+                            None,
+                            out,
+                            paths[0].map_or(Format::Csv, Format::of_path),
+                        )
+                    }),
+                ),
+                (paths[1], Box::new(|out| figures::frontier(found, choice, out))),
+                (
+                    paths[2],
+                    Box::new(|out| match choice {
+                        Some(choice) => frontier::write_choice(context, found, choice, out, format),
+                        None => frontier::write(context, found, out, format),
+                    }),
+                ),
+            ],
+            Some(&objective),
+            frontier::summary(context, found, choice),
+        )
+    }
+}

@@ -1,0 +1,162 @@
+//! The options that the commands share.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+
+use crate::error::quoted;
+use crate::output::Format;
+use crate::output::files::is_standard;
+use crate::{Base, Error, Number, Objective, ReadOptions, Result, Rewards, Settings};
+
+/// Reads the value of an option, in the number type of the run.
+pub fn number<T: Number>(option: &str, text: &str) -> Result<T> {
+    T::read(text.trim()).map_err(|cause| Error::Setting(format!("{option}: {} {cause}", quoted(text))))
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum RewardsName {
+    /// The rewards really received
+    Realized,
+    /// The expected reward of each state and action
+    Expected,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum BaseName {
+    /// Block pivots
+    PolicyIteration,
+    /// The general LP solver microlp, through good_lp
+    Lp,
+}
+
+impl From<BaseName> for Base {
+    fn from(name: BaseName) -> Self {
+        match name {
+            BaseName::PolicyIteration => Self::PolicyIteration,
+            BaseName::Lp => Self::Lp,
+        }
+    }
+}
+
+const QUESTION: &str = "The question";
+const READING: &str = "Reading the model";
+
+#[derive(Args)]
+pub struct Problem {
+    /// A table, a Storm .drn file or a PRISM .tra file; - is standard input
+    pub model: PathBuf,
+    /// The weight of the variance in eta = beta·variance − mean; 0 or more
+    #[arg(long, value_name = "B", default_value = "1", allow_hyphen_values = true, help_heading = QUESTION)]
+    beta: String,
+    /// Minimise the variance alone
+    #[arg(long, conflicts_with = "beta", help_heading = QUESTION)]
+    variance_only: bool,
+    /// Where the process starts: a state's label, or uniform
+    #[arg(long, value_name = "STATE|uniform", allow_hyphen_values = true, help_heading = QUESTION)]
+    pub start: Option<String>,
+    /// Weigh step t by (1 − G)·G^t from the start, in place of the long-run average
+    #[arg(long, value_name = "G", allow_hyphen_values = true, help_heading = QUESTION)]
+    discount: Option<String>,
+    /// Which rewards the variance is taken of
+    #[arg(long, default_value = "realized", help_heading = QUESTION)]
+    rewards: RewardsName,
+    /// Read every number as a fraction, and answer in fractions
+    #[arg(long, help_heading = QUESTION)]
+    pub exact: bool,
+    /// The number of threads [default: one a core]
+    #[arg(long, value_name = "N", help_heading = QUESTION)]
+    threads: Option<usize>,
+    /// Name columns by header or number, as in state=from,probability=4. The roles are state, action,
+    /// next_state, probability, reward, cost and outcome
+    #[arg(long, value_name = "ROLE=HEADER", value_delimiter = ',', help_heading = READING)]
+    columns: Vec<String>,
+    /// Of the models stacked in a table, the one with this idoutcome
+    #[arg(long, value_name = "VALUE", help_heading = READING)]
+    outcome: Option<String>,
+    /// A second table with rewards by state, or by state and action
+    #[arg(long, value_name = "FILE", help_heading = READING)]
+    reward_file: Option<PathBuf>,
+    /// Which of the reward models in Storm's or PRISM's files to use
+    #[arg(long, value_name = "NAME", help_heading = READING)]
+    reward_model: Option<String>,
+}
+
+impl Problem {
+    /// All but the start, which needs the model.
+    pub fn settings<T: Number>(&self) -> Result<Settings<T>> {
+        let objective = if self.variance_only {
+            Objective::VarianceOnly
+        } else {
+            Objective::MeanVariance(number("--beta", &self.beta)?)
+        };
+        let mut settings = Settings::new().objective(objective).threads(self.threads.unwrap_or(0));
+        settings.discount = self.discount.as_ref().map(|gamma| number("--discount", gamma)).transpose()?;
+        Ok(settings.rewards(match self.rewards {
+            RewardsName::Realized => Rewards::Realized,
+            RewardsName::Expected => Rewards::Expected,
+        }))
+    }
+
+    pub fn read_options(&self) -> Result<ReadOptions> {
+        let mut options = ReadOptions::new();
+        for mapping in &self.columns {
+            let malformed = || {
+                Error::Setting(format!(
+                    "--columns: {} should have the form ROLE=HEADER, as in state=from",
+                    quoted(mapping)
+                ))
+            };
+            let (role, header) = mapping.split_once('=').ok_or_else(malformed)?;
+            options = options.column(role, header);
+        }
+        options = self.outcome.iter().fold(options, |options, value| options.outcome(value));
+        options = self.reward_model.iter().fold(options, |options, name| options.reward_model(name));
+        Ok(self.reward_file.iter().fold(options, ReadOptions::reward_file))
+    }
+}
+
+#[derive(Args)]
+pub struct Destination {
+    /// Write here in place of standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    pub output: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Output {
+    #[command(flatten)]
+    destination: Destination,
+    /// [default: by the extension of -o; else a table on a terminal, and CSV otherwise]
+    #[arg(long)]
+    format: Option<Format>,
+}
+
+impl Output {
+    pub fn path(&self) -> &Path {
+        &self.destination.output
+    }
+
+    pub fn format(&self) -> Format {
+        let on_terminal = is_standard(self.path()) && io::stdout().is_terminal();
+        self.format.unwrap_or_else(|| if on_terminal { Format::Table } else { Format::of_path(self.path()) })
+    }
+}
+
+#[derive(Args)]
+pub struct Policies {
+    /// Write the policies: the first in full, then only what changes
+    #[arg(long, value_name = "FILE")]
+    pub policies: Option<PathBuf>,
+    /// With --policies, write every policy in full
+    #[arg(long, requires = "policies")]
+    pub full: bool,
+}
+
+/// Accepts a path for a plot.
+pub fn svg_path(text: &str) -> std::result::Result<PathBuf, &'static str> {
+    let path = PathBuf::from(text);
+    let is_svg = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    if is_svg { Ok(path) } else { Err("plots are SVG; end the name with .svg") }
+}

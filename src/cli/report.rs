@@ -1,0 +1,37 @@
+//! `plp-mv report`.
+
+use super::Job;
+use super::options::{Destination, Problem};
+use super::session::Session;
+use crate::output::{curve, files, report};
+use crate::{Number, Result};
+
+#[derive(clap::Args)]
+pub struct Report {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    problem: Problem,
+}
+
+impl Job for Report {
+    fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn run<T: Number>(&self) -> Result<u8> {
+        let (path, model) = (Some(&*self.destination.output), &self.problem.model);
+        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &[path])?;
+        let (found, context) = (&session.compute(crate::sweep)?, &session.context());
+        let frontier = found.frontier()?;
+        let name = model
+            .file_name()
+            .filter(|_| !files::is_standard(model))
+            .map_or("a model".into(), |name| name.to_string_lossy());
+        session.finish(
+            vec![(path, Box::new(|out| report::write(context, &name, found, &frontier, out)))],
+            None,
+            curve::summary(context, found),
+        )
+    }
+}

@@ -1,0 +1,132 @@
+//! The efficient frontier: the vertices of the hull that are optimal for some β.
+
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+
+use super::hull::Hull;
+use super::sweep::sweep;
+use crate::number::tolerance::FRONTIER_TIE;
+use crate::{Model, Number, Objective, Policy, Result, Settings};
+
+/// A policy's place on the frontier.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FrontierPoint<T = f64> {
+    /// The least β for which it is optimal.
+    pub beta_from: T,
+    /// The greatest such β; `None` is +∞.
+    pub beta_to: Option<T>,
+    /// The long-run mean reward.
+    pub mean: T,
+    /// The long-run variance of that reward.
+    pub variance: T,
+}
+
+/// The optimal policy for every β ≥ 0, and the answers to constrained questions.
+#[derive(Clone)]
+pub struct Frontier<T = f64> {
+    pub(crate) hull: Arc<Hull<T>>,
+    points: Vec<FrontierPoint<T>>,
+    /// The hull's vertex for each point.
+    pub(crate) vertices: Vec<usize>,
+}
+
+impl<T: Debug> Debug for Frontier<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Frontier").field("points", &self.points).finish()
+    }
+}
+
+/// Finds the optimal policy for every β ≥ 0, by one walk. The objective, window and tolerance are ignored.
+pub fn frontier<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Frontier<T>> {
+    sweep(model, &settings.whole_curve().objective(Objective::VarianceOnly))?.frontier()
+}
+
+/// A vertex in scaled units, with the rounding that each coordinate may carry.
+struct Spot<T> {
+    vertex: usize,
+    mean: T,
+    variance: T,
+    noise: [T; 2],
+}
+
+/// How far `middle` lies below the segment from `high` to `low`, times their difference in mean.
+fn sag<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
+    let along = high.variance.minus(&low.variance).times(&middle.mean.minus(&low.mean));
+    along.minus(&middle.variance.minus(&low.variance).times(&high.mean.minus(&low.mean)))
+}
+
+/// The lower convex hull in (mean, variance), from the greatest mean down to the least variance.
+fn efficient<T: Number>(hull: &Hull<T>) -> Vec<Spot<T>> {
+    let mut spots: Vec<Spot<T>> = Vec::new();
+    for vertex in (0..hull.vertices.len()).rev() {
+        let step = hull.step(vertex);
+        let variance = step.second.minus(&step.mean.squared()).larger(T::nought());
+        let noise = [step.second.to_float().abs().sqrt(), step.second.to_float().abs()];
+        let spot = Spot {
+            vertex,
+            mean: step.mean.clone(),
+            variance,
+            noise: noise.map(|size| T::slack(FRONTIER_TIE * size)),
+        };
+        let safer =
+            |last: &Spot<T>| spot.variance.plus(&spot.noise[1]).plus(&last.noise[1]).below(&last.variance);
+        if !spots.last().is_none_or(safer) {
+            continue;
+        }
+        loop {
+            match &spots[..] {
+                [.., last] if !spot.mean.plus(&spot.noise[0]).plus(&last.noise[0]).below(&last.mean) => {}
+                [.., high, middle] if !noise_of_sag(high, middle, &spot).below(&sag(high, middle, &spot)) => {
+                }
+                _ => break,
+            }
+            spots.pop();
+        }
+        spots.push(spot);
+    }
+    spots
+}
+
+fn noise_of_sag<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
+    let by_mean = middle.noise[0].times(&high.variance.minus(&low.variance));
+    by_mean.plus(&middle.noise[1].times(&high.mean.minus(&low.mean)))
+}
+
+impl<T: Number> Frontier<T> {
+    pub(super) fn new(hull: Arc<Hull<T>>) -> Self {
+        let spots = efficient(&hull);
+        let mut beta_from = T::nought();
+        let point = |(index, spot): (usize, &Spot<T>)| {
+            let beta_to = spots.get(index + 1).map(|next| {
+                let risk = spot.variance.minus(&next.variance).times(&hull.scale.half_range);
+                spot.mean.minus(&next.mean).over(&risk).larger(beta_from.clone())
+            });
+            let (mean, variance) = hull.scale.moments(&spot.mean, &hull.step(spot.vertex).second);
+            let beta_from = std::mem::replace(&mut beta_from, beta_to.clone().unwrap_or_else(T::nought));
+            FrontierPoint { beta_from, beta_to, mean, variance }
+        };
+        let points = spots.iter().enumerate().map(point).collect();
+        Self { points, vertices: spots.iter().map(|spot| spot.vertex).collect(), hull }
+    }
+
+    /// The points in the order of growing β: from the greatest mean to the least variance.
+    pub fn points(&self) -> &[FrontierPoint<T>] {
+        &self.points
+    }
+
+    /// The policy of a point, if there is such a point.
+    pub fn policy(&self, point: usize) -> Option<Policy> {
+        self.vertices.get(point).map(|&vertex| self.hull.policy(vertex))
+    }
+
+    /// For each point, the `(state, action)` that differ from the point before; for the first, all of them.
+    pub fn changes(&self) -> impl ExactSizeIterator<Item = Vec<(&str, &str)>> {
+        self.hull.changes(&self.vertices)
+    }
+
+    /// Bounds on the error of any mean and of any variance; 0 for exact numbers.
+    pub fn moment_error_bounds(&self) -> (f64, f64) {
+        self.hull.moment_error_bounds()
+    }
+}

@@ -1,0 +1,203 @@
+//! Constrained questions. The least variance at a mean m is hull(m) − m², which is concave along each edge of
+//! the hull, so an answer is a vertex or the point of an edge where the constraint binds.
+
+use super::Frontier;
+use crate::number::Numeral;
+use crate::number::tolerance::FRONTIER_TIE;
+use crate::{Error, Number, Policy, Result};
+
+/// A deterministic policy, and the chance of following it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Share<T = f64> {
+    /// The chance.
+    pub weight: T,
+    /// The policy's own long-run mean reward.
+    pub mean: T,
+    /// The policy's own long-run variance.
+    pub variance: T,
+    /// The policy.
+    pub policy: Policy,
+}
+
+/// The answer to a constrained question.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Choice<T = f64> {
+    /// The long-run mean reward.
+    pub mean: T,
+    /// The long-run variance about that mean.
+    pub variance: T,
+    /// One policy, or two. To carry out two, draw one by the weights once, at the start, and keep to it.
+    pub mixture: Vec<Share<T>>,
+    /// The best feasible vertex of the hull. A deterministic policy off the hull may be better.
+    pub deterministic: Share<T>,
+    /// For [`Frontier::sharpe`], the ratio; infinite at zero variance.
+    pub sharpe: Option<f64>,
+    /// True if the exact weights are irrational. Those given are then feasible, and right to 50 digits.
+    pub rounded: bool,
+}
+
+/// The scaled mean and variance of a vertex.
+struct Moments<T> {
+    mean: T,
+    variance: T,
+}
+
+impl<T: Number> Moments<T> {
+    /// The rounding that the mean and the variance may carry.
+    fn noise(&self) -> [T; 2] {
+        let second = self.variance.plus(&self.mean.squared()).to_float();
+        [second.sqrt(), second].map(|size| T::slack(FRONTIER_TIE * size))
+    }
+
+    fn mixed(&self, other: &Self, weight: &T) -> Self {
+        let step = other.mean.minus(&self.mean);
+        let between = T::unit().minus(weight).times(&step.squared());
+        let variance =
+            self.variance.plus(&weight.times(&other.variance.minus(&self.variance).plus(&between)));
+        Self { mean: self.mean.plus(&weight.times(&step)), variance }
+    }
+}
+
+fn finite<T: Number>(name: &str, value: &T) -> Result<()> {
+    if value.is_number() { Ok(()) } else { Err(Error::Setting(format!("{name} must be a finite number"))) }
+}
+
+impl<T: Number> Frontier<T> {
+    fn all_moments(&self) -> Vec<Moments<T>> {
+        let steps = (0..self.hull.vertices.len()).map(|vertex| self.hull.step(vertex));
+        let variance = |mean: &T, second: &T| second.minus(&mean.squared()).larger(T::nought());
+        steps
+            .map(|step| Moments { mean: step.mean.clone(), variance: variance(&step.mean, &step.second) })
+            .collect()
+    }
+
+    /// A demand on the mean in scaled units, and what rounding it to a float may have changed.
+    fn scaled_mean(&self, mean: &T) -> (T, T) {
+        let scale = &self.hull.scale;
+        (scale.apply(mean), mean.magnitude().times(&T::roundoff()).scaled(2.0).over(&scale.half_range))
+    }
+
+    fn share(&self, vertex: usize, weight: T) -> Share<T> {
+        let step = self.hull.step(vertex);
+        let (mean, variance) = self.hull.scale.moments(&step.mean, &step.second);
+        Share { weight, mean, variance, policy: self.hull.policy(vertex) }
+    }
+
+    fn pure(&self, vertex: usize) -> Choice<T> {
+        let only = self.share(vertex, T::unit());
+        let (mean, variance) = (only.mean.clone(), only.variance.clone());
+        Choice {
+            mean,
+            variance,
+            mixture: vec![only.clone()],
+            deterministic: only,
+            sharpe: None,
+            rounded: false,
+        }
+    }
+
+    /// `choice`, with the point `at` in place of its vertex: `weight` of the way from vertex `left` to the next.
+    fn blend(&self, choice: Choice<T>, left: usize, weight: T, at: &Moments<T>) -> Choice<T> {
+        let scale = &self.hull.scale;
+        Choice {
+            mean: scale.restore(&at.mean),
+            variance: at.variance.times(&scale.half_range.squared()),
+            mixture: vec![self.share(left, T::unit().minus(&weight)), self.share(left + 1, weight)],
+            ..choice
+        }
+    }
+
+    fn mean_range(&self) -> String {
+        let [low, high] = [0, self.hull.vertices.len() - 1]
+            .map(|vertex| self.hull.scale.restore(&self.hull.step(vertex).mean));
+        format!("attainable means run from {} to {}", low.to_float().write(), high.to_float().write())
+    }
+
+    /// The least variance among all policies whose mean is at least `mean`.
+    pub fn min_mean(&self, mean: &T) -> Result<Choice<T>> {
+        finite("the least mean", mean)?;
+        let (all, (demand, slack)) = (self.all_moments(), self.scaled_mean(mean));
+        let feasible = |at: &Moments<T>| !at.mean.plus(&at.noise()[0]).plus(&slack).below(&demand);
+        let Some(first) = all.iter().position(feasible) else {
+            return Err(Error::Infeasible(format!(
+                "no policy has a mean of {} or more; {}",
+                mean.write(),
+                self.mean_range()
+            )));
+        };
+        let safer = |a: usize, b: usize| all[a].variance.plus(&all[b].noise()[1]).below(&all[b].variance);
+        let best =
+            (first..all.len()).rev().reduce(|best, other| if safer(other, best) { other } else { best });
+        let best = best.unwrap_or(first);
+        if first > 0 && demand.plus(&all[first].noise()[0]).plus(&slack).below(&all[first].mean) {
+            let (left, right) = (&all[first - 1], &all[first]);
+            let weight = demand.minus(&left.mean).over(&right.mean.minus(&left.mean));
+            let at = left.mixed(right, &weight);
+            if at.variance.plus(&at.noise()[1]).below(&all[best].variance) {
+                return Ok(Choice {
+                    mean: mean.clone(),
+                    ..self.blend(self.pure(best), first - 1, weight, &at)
+                });
+            }
+        }
+        Ok(self.pure(best))
+    }
+
+    /// The greatest mean among all policies whose variance is at most `variance`.
+    pub fn max_variance(&self, variance: &T) -> Result<Choice<T>> {
+        finite("the greatest variance", variance)?;
+        let (all, size) = (self.all_moments(), &self.hull.scale.half_range);
+        let limit = variance.over(size).over(size);
+        let feasible = |at: &Moments<T>| !limit.plus(&at.noise()[1]).below(&at.variance);
+        let Some(best) = all.iter().rposition(feasible).filter(|_| !variance.below(&T::nought())) else {
+            let points = self.points();
+            return Err(Error::Infeasible(format!(
+                "no policy has a variance of {} or less; the least is {}, and the greatest mean needs {}",
+                variance.write(),
+                points[points.len() - 1].variance.to_float().write(),
+                points[0].variance.to_float().write()
+            )));
+        };
+        let (left, room) = (&all[best], limit.minus(&all[best].variance));
+        let Some(right) = all.get(best + 1).filter(|_| left.noise()[1].below(&room)) else {
+            return Ok(self.pure(best));
+        };
+        // The smaller root of d²w² − (Δvariance + d²)w + room = 0, never overestimated.
+        let squared_step = right.mean.minus(&left.mean).squared();
+        let slope = right.variance.minus(&left.variance).plus(&squared_step);
+        let square = slope.squared().minus(&squared_step.times(&room).scaled(4.0));
+        let root = if T::nought().below(&square) { square.over(&square.root()) } else { T::nought() };
+        let weight = room.scaled(2.0).over(&slope.plus(&root)).smaller(T::unit());
+        let at = left.mixed(right, &weight);
+        let choice = self.blend(self.pure(best), best, weight, &at);
+        Ok(if T::EXACT {
+            Choice { rounded: at.variance != limit, ..choice }
+        } else {
+            Choice { variance: variance.clone(), ..choice }
+        })
+    }
+
+    /// The greatest (mean − `risk_free`) / standard deviation. Of several policies without risk, the one with
+    /// the greatest mean is taken.
+    pub fn sharpe(&self, risk_free: &T) -> Result<Choice<T>> {
+        finite("the risk-free reward", risk_free)?;
+        let (all, (floor, slack)) = (self.all_moments(), self.scaled_mean(risk_free));
+        let excess = |vertex: usize| all[vertex].mean.minus(&floor);
+        let earning =
+            (0..all.len()).rev().filter(|&vertex| all[vertex].noise()[0].plus(&slack).below(&excess(vertex)));
+        let beats = |a: usize, b: usize| {
+            excess(b).over(&excess(a)).squared().times(&all[a].variance).below(&all[b].variance)
+        };
+        let Some(best) = earning.reduce(|best, other| if beats(other, best) { other } else { best }) else {
+            return Err(Error::Infeasible(format!(
+                "no policy earns more than the risk-free {}; {}",
+                risk_free.write(),
+                self.mean_range()
+            )));
+        };
+        let ratio = excess(best).to_float() / all[best].variance.to_float().sqrt();
+        Ok(Choice { sharpe: Some(ratio), ..self.pure(best) })
+    }
+}

@@ -1,0 +1,147 @@
+//! The rows below a header, with their faults gathered.
+
+use super::decimals::Marks;
+use super::header::{Header, Role, Wanted};
+use super::records::Record;
+use super::source::Source;
+use crate::error::{Fault, Faults, quoted};
+use crate::number::Reading;
+use crate::{Number, Result};
+
+pub(super) struct Rows<'a> {
+    source: Source<'a>,
+    pub header: Header,
+    marks: Marks,
+    faults: Faults,
+    first_is_pending: bool,
+}
+
+/// What is wrong with a cell, and its place from 0.
+pub(super) type Flaw = (usize, String);
+
+impl<'a> Rows<'a> {
+    pub fn open(mut source: Source<'a>, wanted: &Wanted) -> Result<Self> {
+        let header = wanted.find(&mut source)?;
+        Ok(Self {
+            source,
+            first_is_pending: header.is_data,
+            header,
+            marks: Marks::default(),
+            faults: Faults::default(),
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.source.name
+    }
+
+    /// The place of a column that the header was required to have.
+    pub fn place(&self, role: Role) -> usize {
+        self.header.place(role).unwrap_or(0)
+    }
+
+    /// The column of rewards or of costs, and whether it is of costs.
+    pub fn payment(&self) -> Option<(usize, bool)> {
+        let cost = self.header.place(Role::Cost).map(|place| (place, true));
+        self.header.place(Role::Reward).map(|place| (place, false)).or(cost)
+    }
+
+    /// Reads the next row that holds anything. False at the end.
+    #[inline]
+    pub fn next(&mut self, row: &mut Record) -> Result<bool> {
+        if std::mem::take(&mut self.first_is_pending) {
+            row.clone_from(&self.header.record);
+            return Ok(true);
+        }
+        while self.header.splitter.read(&mut self.source, row)? {
+            if !row.get(0).is_empty() || row.filled() > 0 {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Records a flaw, unless the row is only the header again.
+    pub fn reject(&mut self, row: &Record, (place, message): Flaw) -> Result<()> {
+        if self.header.is_repeated(row) {
+            return Ok(());
+        }
+        self.faults.push(self.source.fault(message).on_line(row.line).in_column(place + 1))
+    }
+
+    #[inline]
+    pub fn check_width(&self, row: &Record) -> std::result::Result<(), Flaw> {
+        let width = self.header.width;
+        if row.len() <= width || row.filled() <= width {
+            return Ok(());
+        }
+        let message = format!(
+            "the row has {} cells but the header has {width}, and the last is {}; put quotes around a label or a \
+             number that holds the separator, or name every column",
+            row.filled(),
+            quoted(row.get(row.filled() - 1))
+        );
+        Err((width, message))
+    }
+
+    #[inline]
+    pub fn label<'r>(&self, row: &'r Record, place: usize, what: &str) -> std::result::Result<&'r str, Flaw> {
+        match row.get(place) {
+            "" if place < row.len() => Err((place, format!("the {what} is empty; every row needs one"))),
+            "" => Err((
+                place,
+                format!(
+                    "the row {} ends before its {what}; complete it, or begin a comment with #",
+                    quoted(row.get(0))
+                ),
+            )),
+            label => Ok(label),
+        }
+    }
+
+    #[inline]
+    pub fn number<N>(
+        &mut self,
+        row: &Record,
+        place: usize,
+        what: &str,
+        read: impl Fn(&str) -> std::result::Result<N, &'static str>,
+    ) -> std::result::Result<N, Flaw> {
+        let text = self.label(row, place, what)?;
+        if self.marks.has_seen_all_of(text)
+            && let Ok(number) = read(text)
+        {
+            return Ok(number);
+        }
+        read(&self.marks.standard(text, row.line, place + 1))
+            .map_err(|cause| (place, format!("the {what} {} {cause}", quoted(text))))
+    }
+
+    /// The reward in a column of rewards or of costs.
+    pub fn reward<T: Number>(
+        &mut self,
+        row: &Record,
+        (place, is_cost): (usize, bool),
+    ) -> std::result::Result<Reading<T>, Flaw> {
+        let reading = self.number(row, place, if is_cost { "cost" } else { "reward" }, T::read_fully)?;
+        Ok(if is_cost { Reading { value: reading.value.negated(), low: -reading.low } } else { reading })
+    }
+
+    pub fn has_faults(&self) -> bool {
+        !self.faults.is_empty()
+    }
+
+    pub fn fault_in_header(&self, message: String) -> Fault {
+        self.source.fault(message).on_line(self.header.record.line)
+    }
+
+    /// Fails if any row did. Otherwise returns the notices.
+    pub fn finish(mut self) -> Result<Vec<String>> {
+        self.faults.finish()?;
+        let marks =
+            self.marks.finish(self.header.splitter.separator).map_err(|fault| fault.in_file(self.name()))?;
+        let cost =
+            self.header.place(Role::Cost).map(|_| format!("{} gives costs: reward = −cost", self.name()));
+        Ok(self.header.notices.into_iter().chain(self.source.notice()).chain(marks).chain(cost).collect())
+    }
+}

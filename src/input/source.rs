@@ -1,0 +1,280 @@
+//! Bytes to lines of text: gzip, encodings, line ends, and the limits on size.
+
+use std::cell::Cell;
+use std::io::{self, Cursor, Read};
+use std::rc::Rc;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+use crate::error::Fault;
+use crate::{Error, Result};
+
+/// The most text in one file, after unpacking.
+pub(super) const MAX_BYTES: u64 = 64 << 30;
+
+/// The longest line.
+pub(super) const MAX_LINE: usize = 1 << 20;
+#[cfg(feature = "cli")]
+const MAX_JSON_LINE: usize = 256 << 20;
+
+/// Past `FREE_BYTES`, a gzip file may unpack to this many times its size. Models pack to 1/20 or so, and
+/// the inventory family to 1/150; one row repeated for ever packs to 1/500.
+const MAX_RATIO: u64 = 300;
+const FREE_BYTES: u64 = 64 << 20;
+
+/// Small enough to stay in the cache between reading, checking and splitting.
+const BLOCK: usize = 64 << 10;
+
+struct Counted<R> {
+    inner: R,
+    count: Rc<Cell<u64>>,
+}
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.inner.read(buffer).inspect(|&read| self.count.set(self.count.get() + read as u64))
+    }
+}
+
+type Bytes<'a> = Box<dyn Read + 'a>;
+
+/// The first bytes of a stream, and the stream as it was.
+fn peek(mut bytes: Bytes<'_>) -> io::Result<(Vec<u8>, Bytes<'_>)> {
+    let mut head = Vec::new();
+    bytes.by_ref().take(64).read_to_end(&mut head)?;
+    Ok((head.clone(), Box::new(Cursor::new(head).chain(bytes))))
+}
+
+/// UTF-16 shows by its mark or, in text that is mostly ASCII, by a zero in every other byte.
+fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
+    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    match head {
+        [0xFF, 0xFE, ..] => Some(UTF_16LE),
+        [0xFE, 0xFF, ..] => Some(UTF_16BE),
+        _ if 4 * zeros(1) > head.len() && 4 * zeros(0) < zeros(1) => Some(UTF_16LE),
+        _ if 4 * zeros(0) > head.len() && 4 * zeros(1) < zeros(0) => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+fn foreign_format(head: &[u8]) -> Option<&'static str> {
+    match head {
+        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+            Some("this is a workbook or a zip archive; save the sheet as CSV, or unpack it")
+        }
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Some("this is UTF-32 text; save it as UTF-8"),
+        [0xFD, b'7', b'z', ..]
+        | [0x28, 0xB5, 0x2F, 0xFD, ..]
+        | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
+            Some("this is packed with xz, zstd or bzip2; unpack it, or pack it with gzip")
+        }
+        _ => None,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Charset {
+    /// Nothing but ASCII so far.
+    Open,
+    Utf8,
+    /// UTF-8 that was converted from UTF-16.
+    Converted,
+    Windows1252,
+}
+
+/// A file as numbered lines. Every kind of line end has become `\n`.
+pub(crate) struct Source<'a> {
+    pub name: String,
+    bytes: Bytes<'a>,
+    packed: Rc<Cell<u64>>,
+    unpacked: u64,
+    charset: Charset,
+    longest_line: usize,
+    /// Whole lines, and the place of the next one.
+    text: String,
+    at: usize,
+    /// The start of a line whose end has not been read yet.
+    rest: Vec<u8>,
+    /// The number of the last line given out.
+    pub line: u64,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(bytes: impl Read + 'a, name: &str) -> Result<Self> {
+        let failed = |cause| Error::io(name, cause);
+        let packed = Rc::new(Cell::new(0));
+        let (mut head, mut bytes) =
+            peek(Box::new(Counted { inner: bytes, count: packed.clone() })).map_err(failed)?;
+        if head.starts_with(&[0x1F, 0x8B]) {
+            (head, bytes) = peek(Box::new(MultiGzDecoder::new(bytes))).map_err(failed)?;
+        }
+        if let Some(cause) = foreign_format(&head) {
+            return Err(Fault::new(cause).in_file(name).into());
+        }
+        let mut charset = Charset::Open;
+        if let Some(encoding) = wide_encoding(&head) {
+            bytes = Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(bytes));
+            charset = Charset::Converted;
+        }
+        let (text, rest) = (String::new(), Vec::new());
+        Ok(Self {
+            name: name.to_owned(),
+            bytes,
+            packed,
+            unpacked: 0,
+            charset,
+            longest_line: MAX_LINE,
+            text,
+            at: 0,
+            rest,
+            line: 0,
+        })
+    }
+
+    /// A fault on the last line given out.
+    pub fn fault(&self, message: impl Into<String>) -> Fault {
+        Fault::new(message).in_file(&self.name).on_line(self.line)
+    }
+
+    /// A fault at byte `at` of lines that have not been given out yet.
+    fn fault_within(&self, bytes: &[u8], at: usize, message: String) -> Error {
+        let start = memchr::memrchr(b'\n', &bytes[..at]).map_or(0, |end| end + 1);
+        let line = self.line + 1 + memchr::memchr_iter(b'\n', &bytes[..at]).count() as u64;
+        self.fault(message).on_line(line).in_column(at - start + 1).into()
+    }
+
+    /// The lines that come next, as far as they have been read; empty at the end.
+    pub fn upcoming(&mut self) -> Result<&str> {
+        if self.at == self.text.len() {
+            self.refill()?;
+        }
+        Ok(&self.text[self.at..])
+    }
+
+    /// Whether the text begins as a JSON object does. If so, its lines may be far longer.
+    #[cfg(feature = "cli")]
+    pub fn is_json(&mut self) -> Result<bool> {
+        self.longest_line = MAX_JSON_LINE;
+        let is_json = self.upcoming()?.trim_start().starts_with('{');
+        self.longest_line = if is_json { MAX_JSON_LINE } else { MAX_LINE };
+        Ok(is_json)
+    }
+
+    /// The next line and its number.
+    #[inline]
+    pub fn next_line(&mut self) -> Result<Option<(&str, u64)>> {
+        let Some(length) = memchr::memchr(b'\n', self.upcoming()?.as_bytes()) else { return Ok(None) };
+        let line = &self.text[self.at..self.at + length];
+        (self.at, self.line) = (self.at + length + 1, self.line + 1);
+        Ok(Some((line, self.line)))
+    }
+
+    /// Reads on until a line ends, and returns the whole lines.
+    fn read_lines(&mut self) -> Result<Vec<u8>> {
+        let mut bytes = std::mem::take(&mut self.text).into_bytes();
+        bytes.clear();
+        bytes.append(&mut self.rest);
+        loop {
+            let old = bytes.len();
+            bytes.reserve(BLOCK);
+            let read = self.bytes.by_ref().take(BLOCK as u64).read_to_end(&mut bytes);
+            self.unpacked += read.map_err(|cause| Error::io(&self.name, cause))? as u64;
+            if self.unpacked > MAX_BYTES.min(FREE_BYTES + MAX_RATIO * self.packed.get()) {
+                let (most, free) = (MAX_BYTES >> 30, FREE_BYTES >> 20);
+                return Err(self
+                    .fault(format!(
+                        "the text is beyond the limit of {most} GiB, or of {free} MiB plus {MAX_RATIO} times the \
+                         packed size; if the file is what you meant, unpack it first"
+                    ))
+                    .into());
+            }
+            if let Some(at) = memchr::memchr(0, &bytes[old..]) {
+                return Err(self.fault_within(
+                    &bytes,
+                    old + at,
+                    "a zero byte: this is not a text file".into(),
+                ));
+            }
+            let unseen = old.saturating_sub(1);
+            let first_end =
+                memchr::memchr2(b'\n', b'\r', &bytes[unseen..]).map_or(bytes.len(), |end| unseen + end);
+            if first_end > self.longest_line {
+                let message = format!(
+                    "the line is longer than the limit of {} bytes; put one row on a line",
+                    self.longest_line
+                );
+                return Err(self.fault(message).on_line(self.line + 1).into());
+            }
+            if bytes.len() == old {
+                // Old Windows tools end a file with Ctrl-Z.
+                bytes.pop_if(|last| *last == 0x1A);
+                bytes.extend((!bytes.is_empty()).then_some(b'\n'));
+                return Ok(bytes);
+            }
+            // A last `\r` may be half of a line end.
+            let searched = bytes.len() - usize::from(bytes.ends_with(b"\r"));
+            if let Some(end) = memchr::memrchr2(b'\n', b'\r', &bytes[unseen..searched]) {
+                self.rest.extend(bytes.drain(unseen + end + 1..));
+                return Ok(bytes);
+            }
+        }
+    }
+
+    fn refill(&mut self) -> Result<()> {
+        self.at = 0;
+        let mut bytes = self.read_lines()?;
+        if memchr::memchr(b'\r', &bytes).is_some() {
+            unify_line_ends(&mut bytes);
+        }
+        self.text = match String::from_utf8(bytes) {
+            Ok(text) if text.is_ascii() => text,
+            Ok(text) if self.charset == Charset::Converted && text.contains('\u{FFFD}') => {
+                let at = text.find('\u{FFFD}').unwrap_or(0);
+                return Err(self.fault_within(
+                    text.as_bytes(),
+                    at,
+                    "broken UTF-16; save the file again as UTF-8".into(),
+                ));
+            }
+            Ok(text) if self.charset != Charset::Windows1252 => {
+                self.charset = if self.charset == Charset::Open { Charset::Utf8 } else { self.charset };
+                // Files that were joined keep their byte-order marks.
+                text.replace('\u{FEFF}', "")
+            }
+            Ok(text) => WINDOWS_1252.decode_without_bom_handling(text.as_bytes()).0.into_owned(),
+            Err(cause) => {
+                let (bytes, at) = (cause.as_bytes(), cause.utf8_error().valid_up_to());
+                if self.charset != Charset::Windows1252
+                    && (self.charset != Charset::Open || !bytes[..at].is_ascii())
+                {
+                    let message = format!(
+                        "the byte {:#04x} is not UTF-8, though earlier text is; save it all as UTF-8",
+                        bytes[at]
+                    );
+                    return Err(self.fault_within(bytes, at, message));
+                }
+                self.charset = Charset::Windows1252;
+                WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
+            }
+        };
+        Ok(())
+    }
+
+    /// What had to be assumed about the text read so far.
+    pub fn notice(&self) -> Option<String> {
+        (self.charset == Charset::Windows1252)
+            .then(|| format!("{} is not UTF-8, and was read as Windows-1252", self.name))
+    }
+}
+
+fn unify_line_ends(bytes: &mut Vec<u8>) {
+    let mut after_return = false;
+    bytes.retain_mut(|byte| {
+        let keep = !(after_return && *byte == b'\n');
+        after_return = *byte == b'\r';
+        *byte = if after_return { b'\n' } else { *byte };
+        keep
+    });
+}

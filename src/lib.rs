@@ -1,0 +1,58 @@
+//! Globally optimal mean-variance policies for Markov decision processes.
+//!
+//! The aim is the policy with the least η = β·variance − mean of the long-run reward. For a *pseudo mean* y,
+//! M(y) is the ordinary average-cost problem with the cost β(r − y)² − r. Its optimal value η̃*(y) is piecewise
+//! quadratic, and the least value of that curve is the least η (Xia and Ma, arXiv:2302.13710).
+//!
+//! ```
+//! use plp_mv::{ModelBuilder, Settings, sweep};
+//!
+//! let mut builder = ModelBuilder::new();
+//! builder.outcome("table", "pass", "table", 1.0, 1.0);
+//! builder.outcome("table", "bet", "table", 0.5, 6.0).outcome("table", "bet", "table", 0.5, -2.0);
+//!
+//! let curve = sweep(&builder.build()?, &Settings::new().beta(0.5))?;
+//! assert_eq!(curve.optimum().policy.action("table"), Some("pass"));
+//! assert_eq!(curve.with_beta(0.01)?.optimum().policy.action("table"), Some("bet"));
+//! # Ok::<(), plp_mv::Error>(())
+//! ```
+//!
+//! | to get | call |
+//! |---|---|
+//! | a model | [`Model::read`], [`ModelBuilder`], [`Example`] |
+//! | the whole curve and its minimum | [`sweep`] |
+//! | the optimum alone | [`solve`] |
+//! | the best policy for every β, or under a constraint | [`frontier`] |
+//! | what a given policy earns | [`evaluate`] |
+//! | a second opinion | [`check`], [`LinearProgram`] |
+//!
+//! Everything works in `f64`, with a certified error bound, and exactly in [`BigRational`].
+//! With `default-features = false` the command line and its dependencies are left out.
+
+mod check;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod curve;
+mod error;
+mod input;
+mod lp;
+mod model;
+mod number;
+#[cfg(feature = "cli")]
+mod output;
+mod search;
+mod settings;
+mod simplex;
+
+pub use check::{Check, Verdict, check};
+pub use curve::sweep::sweep;
+pub use curve::{Choice, Curve, Frontier, FrontierPoint, Optimum, Piece, Pivot, Share, frontier};
+pub use error::{Error, Fault, Result};
+pub use input::ReadOptions;
+pub use lp::LinearProgram;
+pub use model::{Example, Info, Model, ModelBuilder, Policy};
+pub use num_rational::BigRational;
+pub use search::{Evaluation, Interval, Probe, Solution, evaluate, solve};
+pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
+pub use simplex::Number;

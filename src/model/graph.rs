@@ -1,0 +1,139 @@
+//! Who can go where: states own pairs, and pairs share rows of probabilities.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+/// The structure of a decision process, without its numbers.
+#[derive(Debug)]
+pub struct Graph {
+    /// State `s` owns the pairs `pair_starts[s]..pair_starts[s + 1]`.
+    pub pair_starts: Vec<u32>,
+    /// The transition row of each pair. Pairs with equal rows share one.
+    pub rows: Vec<u32>,
+    pub row_starts: Vec<u32>,
+    /// The successors in each row: distinct, and the likeliest first.
+    pub targets: Vec<u32>,
+    backward: OnceLock<Backward>,
+}
+
+/// The graph with its arrows reversed.
+#[derive(Debug)]
+pub struct Backward {
+    /// For each state, the rows that lead to it, with the position of that entry.
+    pub entries: Groups<(u32, u32)>,
+    /// For each row, the pairs that use it, with their states.
+    pub pairs: Groups<(u32, u32)>,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        Self::new(vec![0], Vec::new(), vec![0], Vec::new())
+    }
+}
+
+impl Graph {
+    pub fn new(pair_starts: Vec<u32>, rows: Vec<u32>, row_starts: Vec<u32>, targets: Vec<u32>) -> Self {
+        Self { pair_starts, rows, row_starts, targets, backward: OnceLock::new() }
+    }
+
+    #[inline]
+    pub fn state_count(&self) -> usize {
+        self.pair_starts.len() - 1
+    }
+
+    #[inline]
+    pub fn row_count(&self) -> usize {
+        self.row_starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn pairs(&self, state: usize) -> Range<usize> {
+        self.pair_starts[state] as usize..self.pair_starts[state + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn row_entries(&self, row: usize) -> Range<usize> {
+        self.row_starts[row] as usize..self.row_starts[row + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn entries(&self, pair: usize) -> Range<usize> {
+        self.row_entries(self.rows[pair] as usize)
+    }
+
+    #[inline(always)]
+    pub fn successors(&self, pair: usize) -> &[u32] {
+        &self.targets[self.entries(pair)]
+    }
+
+    /// The policy that takes each state's first action.
+    pub fn first_pairs(&self) -> Vec<u32> {
+        self.pair_starts[..self.state_count()].to_vec()
+    }
+
+    pub fn backward(&self) -> &Backward {
+        self.backward.get_or_init(|| Backward {
+            entries: Groups::new(self.state_count(), || {
+                (0..self.row_count()).flat_map(|row| {
+                    self.row_entries(row).map(move |at| (self.targets[at], (row as u32, at as u32)))
+                })
+            }),
+            pairs: Groups::new(self.row_count(), || {
+                (0..self.state_count()).flat_map(|state| {
+                    self.pairs(state).map(move |pair| (self.rows[pair], (pair as u32, state as u32)))
+                })
+            }),
+        })
+    }
+
+    /// Marks the states that some policy can reach from `sources`.
+    pub fn reachable(&self, sources: impl IntoIterator<Item = u32>) -> Vec<bool> {
+        let mut seen = vec![false; self.state_count()];
+        let mut stack: Vec<u32> = sources.into_iter().collect();
+        stack.iter().for_each(|&state| seen[state as usize] = true);
+        while let Some(state) = stack.pop() {
+            for &next in self.pairs(state as usize).flat_map(|pair| self.successors(pair)) {
+                if !std::mem::replace(&mut seen[next as usize], true) {
+                    stack.push(next);
+                }
+            }
+        }
+        seen
+    }
+}
+
+/// Items sorted into numbered groups, in two flat arrays.
+#[derive(Clone, Debug)]
+pub struct Groups<V> {
+    pub starts: Vec<u32>,
+    pub items: Vec<V>,
+}
+
+impl<V: Copy + Default> Groups<V> {
+    /// A stable counting sort of the `(group, item)` that `items` yields, twice.
+    pub fn new<I: Iterator<Item = (u32, V)>>(count: usize, items: impl Fn() -> I) -> Self {
+        let mut starts = vec![0u32; count + 2];
+        items().for_each(|(group, _)| starts[group as usize + 2] += 1);
+        (2..count + 2).for_each(|group| starts[group] += starts[group - 1]);
+        let mut sorted = vec![V::default(); starts[count + 1] as usize];
+        items().for_each(|(group, item)| {
+            sorted[starts[group as usize + 1] as usize] = item;
+            starts[group as usize + 1] += 1;
+        });
+        starts.pop();
+        Self { starts, items: sorted }
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline(always)]
+    pub fn get(&self, group: usize) -> &[V] {
+        &self.items[self.starts[group] as usize..self.starts[group + 1] as usize]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[V]> {
+        (0..self.len()).map(|group| self.get(group))
+    }
+}

@@ -1,0 +1,127 @@
+//! The user's names for states and actions, and policies in those names.
+
+use std::fmt::{self, Debug};
+use std::hash::BuildHasher;
+use std::sync::{Arc, OnceLock};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::components::NONE;
+
+/// Numbers distinct texts in the order of their first appearance.
+#[derive(Debug, Default)]
+pub(crate) struct Interner {
+    pub texts: Vec<Box<str>>,
+    /// Most labels are small whole numbers, which need no hashing.
+    by_value: Vec<u32>,
+    table: HashTable<u32>,
+    hasher: RandomState,
+}
+
+/// The value of a label that is a plain whole number below a million. "007" is not: it differs from "7".
+#[inline]
+fn small_number(text: &str) -> Option<usize> {
+    let bytes = text.as_bytes();
+    if bytes.is_empty() || bytes.len() > 6 || (bytes[0] == b'0' && bytes.len() > 1) {
+        return None;
+    }
+    bytes
+        .iter()
+        .try_fold(0, |value, byte| byte.is_ascii_digit().then(|| value * 10 + usize::from(byte - b'0')))
+}
+
+impl Interner {
+    #[inline]
+    pub fn find(&self, text: &str) -> Option<u32> {
+        match small_number(text) {
+            Some(value) => self.by_value.get(value).copied().filter(|&id| id != NONE),
+            None => {
+                self.table.find(self.hasher.hash_one(text), |&id| *self.texts[id as usize] == *text).copied()
+            }
+        }
+    }
+
+    #[inline]
+    pub fn intern(&mut self, text: &str) -> u32 {
+        self.find(text).unwrap_or_else(|| self.insert(text))
+    }
+
+    fn insert(&mut self, text: &str) -> u32 {
+        let id = self.texts.len() as u32;
+        self.texts.push(text.into());
+        if let Some(value) = small_number(text) {
+            self.by_value.resize(self.by_value.len().max(value + 1), NONE);
+            self.by_value[value] = id;
+        } else {
+            let hash = |&id: &u32| self.hasher.hash_one(&*self.texts[id as usize]);
+            self.table.insert_unique(hash(&id), id, hash);
+        }
+        id
+    }
+}
+
+#[derive(Debug)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Labels {
+    pub states: Vec<Box<str>>,
+    pub actions: Vec<Box<str>>,
+    /// For each pair, its place in `actions`.
+    pub pair_actions: Vec<u32>,
+    #[cfg_attr(feature = "python", serde(skip))]
+    index: OnceLock<Interner>,
+}
+
+impl Labels {
+    pub fn new(states: Vec<Box<str>>, actions: Vec<Box<str>>, pair_actions: Vec<u32>) -> Self {
+        Self { states, actions, pair_actions, index: OnceLock::new() }
+    }
+
+    pub fn state(&self, state: u32) -> &str {
+        &self.states[state as usize]
+    }
+
+    pub fn action(&self, pair: u32) -> &str {
+        &self.actions[self.pair_actions[pair as usize] as usize]
+    }
+
+    pub fn find_state(&self, label: &str) -> Option<u32> {
+        let index = self.index.get_or_init(|| {
+            let mut index = Interner::default();
+            self.states.iter().for_each(|state| _ = index.intern(state));
+            index
+        });
+        index.find(label)
+    }
+}
+
+/// A deterministic stationary policy: one action for each state.
+#[derive(Clone)]
+pub struct Policy {
+    pub(crate) labels: Arc<Labels>,
+    pub(crate) pairs: Vec<u32>,
+}
+
+impl Policy {
+    /// The action taken in `state`, if the model has such a state.
+    pub fn action(&self, state: &str) -> Option<&str> {
+        self.labels.find_state(state).map(|state| self.labels.action(self.pairs[state as usize]))
+    }
+
+    /// Every `(state, action)`, in the model's order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
+        self.labels.states.iter().zip(&self.pairs).map(|(state, &pair)| (&**state, self.labels.action(pair)))
+    }
+}
+
+impl Debug for Policy {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_map().entries(self.iter()).finish()
+    }
+}
+
+impl PartialEq for Policy {
+    fn eq(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
+    }
+}

@@ -1,0 +1,70 @@
+//! Hardware floats.
+
+use super::{Field, Scalar};
+
+impl Field for f64 {
+    const EXACT: bool = false;
+
+    #[inline(always)]
+    fn nought() -> Self {
+        0.0
+    }
+    #[inline(always)]
+    fn unit() -> Self {
+        1.0
+    }
+    #[inline(always)]
+    fn is_nought(&self) -> bool {
+        *self == 0.0
+    }
+    #[inline(always)]
+    fn plus(&self, other: &Self) -> Self {
+        self + other
+    }
+    #[inline(always)]
+    fn minus(&self, other: &Self) -> Self {
+        self - other
+    }
+    #[inline(always)]
+    fn times(&self, other: &Self) -> Self {
+        self * other
+    }
+    #[inline(always)]
+    fn over(&self, other: &Self) -> Self {
+        self / other
+    }
+    fn as_floats(values: &mut [Self]) -> Option<&mut [f64]> {
+        Some(values)
+    }
+    #[inline(always)]
+    fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+        pulp::Arch::new().dispatch(kernel)
+    }
+}
+
+impl Scalar for f64 {
+    #[inline(always)]
+    fn from_float(value: f64) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn to_float(&self) -> f64 {
+        *self
+    }
+    #[inline(always)]
+    fn below(&self, other: &Self) -> bool {
+        self < other
+    }
+    #[inline(always)]
+    fn roundoff() -> Self {
+        f64::EPSILON / 2.0
+    }
+    #[inline(always)]
+    fn is_number(&self) -> bool {
+        self.is_finite()
+    }
+    #[inline(always)]
+    fn magnitude(&self) -> Self {
+        self.abs()
+    }
+}

@@ -1,0 +1,133 @@
+//! The number types that one algorithm runs on, exact parsing, and every tolerance.
+
+mod double;
+mod float;
+mod modular;
+mod parse;
+mod rational;
+pub(crate) mod tolerance;
+mod wide;
+
+use std::cmp::Ordering;
+use std::fmt::Debug;
+
+pub(crate) use double::Double;
+pub(crate) use modular::{Modular, primes};
+pub(crate) use parse::{Numeral, Reading};
+pub(crate) use rational::{from_integers, least_common_multiple, to_integer};
+pub(crate) use wide::Wide;
+
+/// What a linear solve needs.
+///
+/// The operations are methods because `BigRational`'s own operators reduce with a slow gcd.
+pub trait Field: Clone + Debug + Send + Sync + 'static {
+    /// Whether arithmetic is free of rounding.
+    const EXACT: bool;
+
+    fn nought() -> Self;
+    fn unit() -> Self;
+    fn is_nought(&self) -> bool;
+    fn plus(&self, other: &Self) -> Self;
+    fn minus(&self, other: &Self) -> Self;
+    fn times(&self, other: &Self) -> Self;
+    /// Division. A zero divisor gives a meaningless value, which the residual checks then reject.
+    fn over(&self, other: &Self) -> Self;
+
+    #[inline(always)]
+    fn negated(&self) -> Self {
+        Self::nought().minus(self)
+    }
+
+    #[inline(always)]
+    fn add_product(&mut self, a: &Self, b: &Self) {
+        *self = self.plus(&a.times(b));
+    }
+
+    /// The values as hardware floats if that is what they are, for the dense kernels.
+    fn as_floats(_values: &mut [Self]) -> Option<&mut [f64]> {
+        None
+    }
+
+    /// Runs an inlined kernel with the widest vector instructions that this processor has.
+    #[inline(always)]
+    fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+}
+
+/// An ordered field: what the simplex method needs.
+pub trait Scalar: Field {
+    fn from_float(value: f64) -> Self;
+    fn to_float(&self) -> f64;
+    /// Strictly less. False when either side is not a number.
+    fn below(&self, other: &Self) -> bool;
+    /// A bound on the relative error of one operation; zero when exact.
+    fn roundoff() -> Self;
+
+    /// False for an overflow or a value that is not a number.
+    #[inline(always)]
+    fn is_number(&self) -> bool {
+        true
+    }
+
+    /// The base-2 logarithm of the magnitude, to within 1, at any exponent.
+    fn binary_exponent(&self) -> f64 {
+        self.to_float().abs().log2()
+    }
+
+    fn power_of_two(exponent: i32) -> Self {
+        Self::from_float(f64::from(exponent).exp2())
+    }
+
+    #[inline(always)]
+    fn magnitude(&self) -> Self {
+        if self.below(&Self::nought()) { self.negated() } else { self.clone() }
+    }
+
+    #[inline(always)]
+    fn larger(self, other: Self) -> Self {
+        if self.below(&other) { other } else { self }
+    }
+
+    #[inline(always)]
+    fn smaller(self, other: Self) -> Self {
+        if other.below(&self) { other } else { self }
+    }
+
+    fn order(&self, other: &Self) -> Ordering {
+        if self.below(other) {
+            Ordering::Less
+        } else if other.below(self) {
+            Ordering::Greater
+        } else {
+            Ordering::Equal
+        }
+    }
+
+    fn scaled(&self, factor: f64) -> Self {
+        self.times(&Self::from_float(factor))
+    }
+
+    fn squared(&self) -> Self {
+        self.times(self)
+    }
+
+    /// `value` as a tolerance: itself in floating point, zero in exact arithmetic.
+    fn slack(value: f64) -> Self {
+        if Self::EXACT { Self::nought() } else { Self::from_float(value) }
+    }
+}
+
+/// Adds up `terms`, carrying the rounding error along so that it does not grow with their number.
+pub(crate) fn accurate_sum<T: Field>(terms: impl IntoIterator<Item = T>) -> T {
+    let (mut sum, mut lost) = (T::nought(), T::nought());
+    for term in terms {
+        let next = sum.plus(&term);
+        if !T::EXACT {
+            let taken = next.minus(&sum);
+            lost = lost.plus(&sum.minus(&next.minus(&taken)).plus(&term.minus(&taken)));
+        }
+        sum = next;
+    }
+    sum.plus(&lost)
+}

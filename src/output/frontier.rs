@@ -1,0 +1,134 @@
+//! What `frontier` writes.
+
+use std::io::{self, Write};
+
+use serde_json::json;
+
+use super::json::{Object, actions, number};
+use super::{Cell, Context, Format, bound, counted, rounded};
+use crate::{Choice, Frontier, Number, Share};
+
+fn begin<'a, T: Number>(
+    context: &Context<T>,
+    frontier: &Frontier<T>,
+    out: &'a mut dyn Write,
+) -> io::Result<Object<'a>> {
+    let (mut object, (mean_error, variance_error)) = (context.json(out)?, frontier.moment_error_bounds());
+    object.field("error_bound", mean_error.max(variance_error))?;
+    object.field("mean_error_bound", mean_error)?;
+    object.field("variance_error_bound", variance_error)?;
+    Ok(object)
+}
+
+pub fn write<T: Number>(
+    context: &Context<T>,
+    frontier: &Frontier<T>,
+    out: &mut dyn Write,
+    format: Format,
+) -> io::Result<()> {
+    let rows = frontier.points().iter().enumerate().map(|(index, point)| {
+        let [from, mean, variance] = [&point.beta_from, &point.mean, &point.variance].map(Cell::number);
+        vec![Cell::Count(index), from, Cell::end(&point.beta_to, "inf"), mean, variance]
+    });
+    let sheet = context.sheet("points", &["point", "beta_from", "beta_to", "mean", "variance"], rows);
+    if format != Format::Json {
+        return sheet.write(out, format);
+    }
+    let mut object = begin(context, frontier, out)?;
+    let points = sheet.objects().zip(frontier.changes()).map(|(mut point, changes)| {
+        point["changes"] = actions(changes);
+        point
+    });
+    object.list("points", points)?;
+    object.end()
+}
+
+fn instructions<T: Number>(context: &Context<T>, choice: &Choice<T>) -> String {
+    match &choice.mixture[..] {
+        [first, second] => format!(
+            "draw once, at the start: part 0 with chance {}, part 1 with chance {}; then keep to that policy for good",
+            context.shown(&first.weight),
+            context.shown(&second.weight)
+        ),
+        _ => "follow the one policy".to_owned(),
+    }
+}
+
+pub fn write_choice<T: Number>(
+    context: &Context<T>,
+    frontier: &Frontier<T>,
+    choice: &Choice<T>,
+    out: &mut dyn Write,
+    format: Format,
+) -> io::Result<()> {
+    if format != Format::Json {
+        let mixed = choice.mixture.len() > 1;
+        let parts = choice.mixture.iter().map(|share| (if mixed { "mixture" } else { "answer" }, share));
+        let parts = parts.chain(mixed.then_some(("deterministic", &choice.deterministic)));
+        let rows = parts.enumerate().flat_map(|(part, (role, share))| {
+            share.policy.iter().map(move |(state, action)| {
+                let [weight, mean, variance] =
+                    [&share.weight, &share.mean, &share.variance].map(Cell::number);
+                vec![
+                    Cell::Count(part),
+                    Cell::text(role),
+                    weight,
+                    mean,
+                    variance,
+                    Cell::text(state),
+                    Cell::text(action),
+                ]
+            })
+        });
+        return context
+            .sheet("parts", &["part", "role", "weight", "mean", "variance", "state", "action"], rows)
+            .write(out, format);
+    }
+    let share = |Share { weight, mean, variance, policy }: &Share<T>| json!({"weight": number(weight), "mean": number(mean), "variance": number(variance), "policy": actions(policy.iter())});
+    let mut object = begin(context, frontier, out)?;
+    object.numbers(&[("mean", &choice.mean), ("variance", &choice.variance)])?;
+    choice.sharpe.into_iter().try_for_each(|ratio| object.field("sharpe", ratio))?;
+    object.field("rounded", choice.rounded)?;
+    object.field("how", instructions(context, choice))?;
+    object.list("mixture", choice.mixture.iter().map(share))?;
+    object.field("deterministic", share(&choice.deterministic))?;
+    object.end()
+}
+
+pub fn summary<T: Number>(
+    context: &Context<T>,
+    frontier: &Frontier<T>,
+    choice: Option<&Choice<T>>,
+) -> Vec<(&'static str, String)> {
+    let moments = |mean: &T, variance: &T| {
+        format!("mean = {}, variance = {}", context.shown(mean), context.shown(variance))
+    };
+    let points = frontier.points();
+    let (boldest, steadiest) = (&points[0], &points[points.len() - 1]);
+    let mut lines = vec![
+        ("frontier", counted(points.len(), "policy", "policies")),
+        ("boldest", moments(&boldest.mean, &boldest.variance)),
+        ("steadiest", moments(&steadiest.mean, &steadiest.variance)),
+    ];
+    if let Some(choice) = choice {
+        lines.push(("answer", moments(&choice.mean, &choice.variance)));
+        let ratio = |ratio: f64| {
+            if ratio.is_finite() { rounded(ratio, 10) } else { "infinite: the variance is 0".into() }
+        };
+        lines.extend(choice.sharpe.map(|sharpe| ("Sharpe ratio", ratio(sharpe))));
+        lines.push(("how", instructions(context, choice)));
+        if choice.mixture.len() > 1 {
+            let own = moments(&choice.deterministic.mean, &choice.deterministic.variance);
+            lines.push(("no draw", format!("part 2 has {own}; it is the best feasible policy on the hull, not surely the best deterministic one")));
+        }
+        lines.extend(choice.rounded.then(|| {
+            ("note", "the true weights are irrational; these are feasible, and right to 50 digits".into())
+        }));
+    }
+    let (mean_error, variance_error) = frontier.moment_error_bounds();
+    lines.push((
+        "error bound",
+        format!("{} in a mean, {} in a variance", bound(mean_error), bound(variance_error)),
+    ));
+    lines
+}

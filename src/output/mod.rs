@@ -1,0 +1,137 @@
+//! Results as tables, CSV, JSON, plots and a report, and files that are written whole or not at all.
+
+pub mod curve;
+pub mod facts;
+pub mod figures;
+pub mod files;
+pub mod frontier;
+mod json;
+mod plot;
+pub mod report;
+mod sheet;
+pub mod solution;
+pub mod stored;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::{Model, Number, Objective, Rewards, Settings, Start};
+use json::Object;
+use sheet::{Cell, Sheet};
+
+/// The version of every JSON result. It grows only when a field changes its meaning or goes.
+const FORMAT_VERSION: u64 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    /// Aligned columns of rounded numbers, for reading
+    Table,
+    /// Every digit, one row a line
+    Csv,
+    /// Every digit, with the policies and the error bound
+    Json,
+}
+
+impl Format {
+    pub fn of_path(path: &Path) -> Self {
+        match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "json" => Self::Json,
+            Some(extension) if extension == "txt" => Self::Table,
+            _ => Self::Csv,
+        }
+    }
+}
+
+/// The question that a result answers, and how its numbers are shown.
+pub struct Context<'a, T> {
+    pub model: &'a Model<T>,
+    pub settings: &'a Settings<T>,
+}
+
+/// `value` with at most `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    crate::number::Numeral::write(&format!("{value:.*e}", digits - 1).parse::<f64>().unwrap_or(value))
+}
+
+/// A bound with two digits, rounded up.
+pub fn bound(value: f64) -> String {
+    if value == 0.0 { "0".into() } else { format!("{:.1e}", value * 1.05) }
+}
+
+/// "1 piece", "2 pieces".
+pub fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
+
+impl<T: Number> Context<'_, T> {
+    /// Ten significant digits, and more where a large offset in the rewards would use those up.
+    pub fn digits(&self) -> usize {
+        let scale = &self.model.scale;
+        (10.0 + scale.centre.over(&scale.half_range).to_float().abs().log10().clamp(0.0, 7.0)) as usize
+    }
+
+    /// A number in a sentence. A fraction is given too, if it is short.
+    pub fn shown(&self, value: &T) -> String {
+        let (near, exact) = (rounded(value.to_float(), self.digits()), value.write());
+        if T::EXACT && exact != near && exact.len() <= 40 { format!("{exact} ({near})") } else { near }
+    }
+
+    pub fn objective(&self) -> String {
+        match &self.settings.objective {
+            Objective::MeanVariance(beta) => format!("beta = {}", beta.write()),
+            Objective::VarianceOnly => "the variance alone".into(),
+        }
+    }
+
+    pub fn start(&self) -> Option<String> {
+        match &self.settings.start {
+            Some(Start::State(state)) => Some(state.clone()),
+            Some(_) => Some("uniform".into()),
+            None => self.model.start.clone(),
+        }
+    }
+
+    /// What the mean and the variance are taken over, in words.
+    pub fn horizon(&self) -> String {
+        let mut text = match &self.settings.discount {
+            Some(gamma) => format!("the reward per step, weighted by the discount {}", gamma.write()),
+            None => "the reward per step in the long run".to_owned(),
+        };
+        text.extend(self.start().map(|start| format!(", from the start {}", crate::error::quoted(&start))));
+        if self.model.has_outcome_rewards() {
+            text += match self.settings.rewards {
+                Rewards::Realized => {
+                    "; realized rewards (--rewards expected takes each action's mean instead)"
+                }
+                Rewards::Expected => "; expected rewards, without their spread over outcomes",
+            };
+        }
+        text
+    }
+
+    fn sheet<'a>(
+        &self,
+        name: &'static str,
+        header: &'static [&'static str],
+        rows: impl Iterator<Item = Vec<Cell<'a, T>>> + 'a,
+    ) -> Sheet<'a, T> {
+        Sheet { name, header, rows: Box::new(rows), digits: self.digits() }
+    }
+
+    /// Begins a JSON result with the question that it answers.
+    fn json<'a>(&self, out: &'a mut dyn Write) -> io::Result<Object<'a>> {
+        let Settings { objective, discount, rewards, start, .. } = self.settings;
+        let mut object = Object::begin(out)?;
+        object.field("beta", objective.beta().map(json::number))?;
+        object.field("variance_only", objective.beta().is_none())?;
+        object.field("exact", T::EXACT)?;
+        object.field("rewards", if *rewards == Rewards::Realized { "realized" } else { "expected" })?;
+        object.field("discount", discount.as_ref().map(json::number))?;
+        object.field("start", self.start().filter(|_| !matches!(start, Some(Start::Uniform))))?;
+        object.field("uniform_start", matches!(start, Some(Start::Uniform)))?;
+        object.field("notices", Value::from(self.model.notices()))?;
+        Ok(object)
+    }
+}

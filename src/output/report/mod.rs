@@ -1,0 +1,102 @@
+//! The report: one page that holds the hull and the frontier, and views them at any β by itself.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+
+use super::{Context, facts, json, rounded};
+use crate::curve::lens::Lens;
+use crate::model::escape::printable;
+use crate::{Curve, Frontier, Number, Objective};
+
+fn html(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, frontier: &Frontier<T>) -> Value {
+    let (hull, labels) = (&curve.hull, &curve.hull.labels);
+    let lens = |objective: Objective<T>| Lens::new(&hull.scale, &objective);
+    let error = |objective| lens(objective).map_or(f64::MAX, |lens| lens.error_bound(hull.error, 0.0));
+    let at_zero = error(Objective::MeanVariance(T::nought()));
+    // Means and crossings are relative to the centre, so that an offset in the rewards costs the page no digits.
+    let size = &hull.scale.half_range;
+    let vertex = |vertex: usize| {
+        let step = hull.step(vertex);
+        let from = hull.start(vertex).map(|lambda| lambda.times(size).to_float() / 2.0);
+        json!([
+            from,
+            step.mean.times(size).to_float(),
+            hull.scale.moments(&step.mean, &step.second).1.to_float()
+        ])
+    };
+    let point = |(index, point): (usize, &crate::FrontierPoint<T>)| {
+        let changes = hull.changed_pairs(
+            index.checked_sub(1).map(|before| frontier.vertices[before]),
+            frontier.vertices[index],
+        );
+        let changes: Vec<u32> = changes
+            .into_iter()
+            .flat_map(|(state, pair)| [state, labels.pair_actions[pair as usize]])
+            .collect();
+        json!({
+            "from": point.beta_from.to_float(), "mean": point.mean.to_float(), "variance": point.variance.to_float(),
+            "vertex": frontier.vertices[index], "changes": changes,
+        })
+    };
+    let shown =
+        |labels: &[Box<str>]| labels.iter().map(|label| printable(label).into_owned()).collect::<Vec<_>>();
+    json!({
+        "beta": curve.objective().beta().map(T::to_float),
+        "digits": context.digits() - 3,
+        "centre": hull.scale.centre.to_float(),
+        "halfRange": size.to_float(),
+        "error": {
+            "fixed": at_zero,
+            "perBeta": error(Objective::MeanVariance(T::unit())) - at_zero,
+            "varianceOnly": error(Objective::VarianceOnly),
+        },
+        "states": shown(&labels.states),
+        "actions": shown(&labels.actions),
+        "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
+        "points": frontier.points().iter().enumerate().map(point).collect::<Value>(),
+    })
+}
+
+pub fn write<T: Number>(
+    context: &Context<T>,
+    name: &str,
+    curve: &Curve<T>,
+    frontier: &Frontier<T>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let best = curve.optimum();
+    let shown = |value: &T| rounded(value.to_float(), context.digits() - 3);
+    let mut facts = facts::described(context);
+    facts.push(("mean and variance are those of", context.horizon()));
+    facts.push((
+        "arithmetic",
+        if T::EXACT { "exact, rounded for this page" } else { "floating point, certified" }.into(),
+    ));
+    // Splitting at the braces fills each slot once, so that braces in a user's text stay text.
+    for (index, part) in include_str!("page.html").split("{{").flat_map(|part| part.split("}}")).enumerate() {
+        let text = match part {
+            _ if index % 2 == 0 => part.to_owned(),
+            "name" => html(name),
+            "beta" => curve.objective().beta().map_or("∞".to_owned(), shown),
+            "mean" => shown(&best.mean),
+            "variance" => shown(&best.variance),
+            "deviation" => rounded(best.variance.to_float().sqrt(), 4),
+            "eta" => shown(&best.eta),
+            "facts" => facts
+                .iter()
+                .map(|(name, value)| format!("<dt>{name}</dt><dd>{}</dd>\n", html(value)))
+                .collect(),
+            "data" => json::inert(&data(context, curve, frontier)),
+            "style" => include_str!("style.css").to_owned(),
+            "script" => [include_str!("chart.js"), include_str!("page.js")].concat(),
+            unknown => return Err(io::Error::other(format!("the report has no slot {unknown}"))),
+        };
+        out.write_all(text.as_bytes())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! Rows and columns, as an aligned table, as CSV, or as a JSON list.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+use super::{Format, json, rounded};
+use crate::Number;
+use crate::model::escape::{printable, to_cell};
+
+pub enum Cell<'a, T> {
+    /// Text that may come from the user.
+    Text(Cow<'a, str>),
+    Number(T),
+    Count(usize),
+    Flag(bool),
+    /// `-inf` or `inf`, which JSON has as `null`.
+    Infinite(&'static str),
+    Empty,
+}
+
+impl<'a, T: Number> Cell<'a, T> {
+    pub fn text(text: impl Into<Cow<'a, str>>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn number(value: &T) -> Self {
+        Self::Number(value.clone())
+    }
+
+    pub fn end(end: &Option<T>, infinite: &'static str) -> Self {
+        end.clone().map_or(Self::Infinite(infinite), Self::Number)
+    }
+
+    fn csv(&self) -> Cow<'_, str> {
+        match self {
+            Self::Text(text) => to_cell(text),
+            Self::Number(value) => value.write().into(),
+            Self::Count(count) => count.to_string().into(),
+            Self::Flag(flag) => if *flag { "true" } else { "false" }.into(),
+            Self::Infinite(text) => (*text).into(),
+            Self::Empty => "".into(),
+        }
+    }
+
+    fn shown(&self, digits: usize) -> String {
+        match self {
+            Self::Text(text) => printable(text).into_owned(),
+            Self::Number(value) if !T::EXACT => rounded(value.to_float(), digits),
+            Self::Flag(flag) => if *flag { "yes" } else { "no" }.into(),
+            other => other.csv().into_owned(),
+        }
+    }
+
+    fn json(self) -> Value {
+        match self {
+            Self::Text(text) => text.into(),
+            Self::Number(value) => json::number(&value),
+            Self::Count(count) => count.into(),
+            Self::Flag(flag) => flag.into(),
+            Self::Infinite(_) | Self::Empty => Value::Null,
+        }
+    }
+}
+
+pub struct Sheet<'a, T> {
+    /// The name of the list in JSON.
+    pub name: &'static str,
+    pub header: &'static [&'static str],
+    pub rows: Box<dyn Iterator<Item = Vec<Cell<'a, T>>> + 'a>,
+    /// The significant digits in a table.
+    pub digits: usize,
+}
+
+impl<'a, T: Number> Sheet<'a, T> {
+    pub fn write(self, out: &mut dyn Write, format: Format) -> io::Result<()> {
+        match format {
+            Format::Table => self.write_table(out),
+            Format::Csv => self.write_csv(out),
+            Format::Json => {
+                let mut object = json::Object::begin(out)?;
+                object.list(self.name, self.objects())?;
+                object.end()
+            }
+        }
+    }
+
+    /// Each row as a JSON object.
+    pub fn objects(self) -> impl Iterator<Item = Value> + 'a {
+        self.rows.map(|row| self.header.iter().copied().zip(row.into_iter().map(Cell::json)).collect())
+    }
+
+    fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
+        // The conversion in csv hides the kind of the error, by which a closed pipe is known.
+        let plain = |error: csv::Error| match error.into_kind() {
+            csv::ErrorKind::Io(error) => error,
+            other => io::Error::other(format!("{other:?}")),
+        };
+        let mut writer = csv::Writer::from_writer(out);
+        writer.write_record(self.header).map_err(plain)?;
+        for row in self.rows {
+            row.iter().try_for_each(|cell| writer.write_field(&*cell.csv())).map_err(plain)?;
+            writer.write_record(None::<&[u8]>).map_err(plain)?;
+        }
+        writer.flush()
+    }
+
+    fn write_table(self, out: &mut dyn Write) -> io::Result<()> {
+        let mut is_text = vec![false; self.header.len()];
+        let mut lines: Vec<Vec<String>> = vec![self.header.iter().map(|&name| name.to_owned()).collect()];
+        for row in self.rows {
+            is_text
+                .iter_mut()
+                .zip(&row)
+                .for_each(|(is_text, cell)| *is_text |= matches!(cell, Cell::Text(_) | Cell::Flag(_)));
+            lines.push(row.iter().map(|cell| cell.shown(self.digits)).collect());
+        }
+        // One very long cell does not stretch every row.
+        let width = |column: usize| lines.iter().map(|line| line[column].width()).max().unwrap_or(0).min(80);
+        let widths: Vec<usize> = (0..self.header.len()).map(width).collect();
+        for line in &lines {
+            let padded = line.iter().zip(&widths).zip(&is_text).map(|((cell, width), is_text)| {
+                let padding = " ".repeat(width.saturating_sub(cell.width()));
+                if *is_text { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
+            });
+            writeln!(out, "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+        }
+        Ok(())
+    }
+}

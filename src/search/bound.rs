@@ -1,0 +1,90 @@
+//! Branch and bound on chords. The value of M(y), less y², is concave, so it lies above the chord between
+//! any two solves.
+
+use super::{Interval, Sample, Search};
+use crate::number::tolerance::{SEARCH_GAP, weight};
+use crate::{Number, Result};
+
+/// A stretch of y without a solve inside.
+struct Bracket<T> {
+    span: Interval<T>,
+    /// No policy whose mean is in the span, and which is optimal there, scores less.
+    lower: T,
+    /// Where to solve next.
+    next: T,
+}
+
+fn between<T: Number>(left: &Sample<T>, right: &Sample<T>) -> Option<Bracket<T>> {
+    let inside = |y: &T| left.y.below(y) && y.below(&right.y);
+    let slope = right.value.minus(&left.value).over(&right.y.minus(&left.y));
+    // If chord + y² is least at an end, the solve there has already bounded it.
+    let lowest = Some(slope.scaled(-0.5)).filter(inside)?;
+    let lower = left.value.plus(&slope.times(&lowest.minus(&left.y))).plus(&lowest.squared());
+    // Where the two policies' lines cross, a solve finds a new policy or proves that there is none.
+    let share = lowest.minus(&left.mean).over(&right.mean.minus(&left.mean));
+    let crossing = Some(right.y.minus(&share.times(&right.y.minus(&left.y)))).filter(inside);
+    let span = Interval {
+        includes_from: false,
+        includes_to: false,
+        ..Interval::closed(left.y.clone(), right.y.clone())
+    };
+    Some(Bracket { next: crossing.unwrap_or(lowest), span, lower })
+}
+
+/// The stretch from the outermost solve to `end`. A policy with mean m scores at least M(y) − (y − m)².
+fn beyond<T: Number>(outermost: &Sample<T>, span: Interval<T>, end: T) -> Option<Bracket<T>> {
+    let lower = outermost.value.plus(&outermost.y.squared()).minus(&end.minus(&outermost.y).squared());
+    span.from.below(&span.to).then_some(Bracket { span, lower, next: end })
+}
+
+impl<T: Number> Search<'_, T> {
+    /// Always splits the bracket with the least bound. Returns the gap that remains.
+    pub(super) fn bound(&mut self) -> Result<f64> {
+        let (low, high) = (self.lens.scale.low.clone(), self.lens.scale.high.clone());
+        let mut samples: Vec<Sample<T>> = Vec::new();
+        let mut y = Interval::closed(low.clone(), high.clone()).midpoint();
+        loop {
+            let sample = self.sample(y, true)?;
+            samples.insert(samples.partition_point(|other| other.y.below(&sample.y)), sample);
+            let (best, first, last) = (self.best_score(), &samples[0], &samples[samples.len() - 1]);
+            // Below this mean even a policy without risk scores worse than the best.
+            let floor = if self.shift.is_nought() {
+                low.clone()
+            } else {
+                best.over(&self.shift).negated().larger(low.clone())
+            };
+
+            let left = Interval { includes_to: false, ..Interval::closed(floor.clone(), first.y.clone()) };
+            let right = Interval { includes_from: false, ..Interval::closed(last.y.clone(), high.clone()) };
+            let inner = samples
+                .windows(2)
+                .filter(|two| floor.below(&two[1].y))
+                .filter_map(|two| between(&two[0], &two[1]));
+            let brackets = beyond(first, left, floor.clone()).into_iter().chain(inner).chain(beyond(
+                last,
+                right,
+                high.clone(),
+            ));
+            let enough = best.minus(&self.gap_allowed());
+            let (open, closed): (Vec<_>, Vec<_>) = brackets.partition(|bracket| bracket.lower.below(&enough));
+            self.record(&open.iter().map(|bracket| bracket.span.clone()).collect::<Vec<_>>());
+            match open.into_iter().min_by(|a, b| a.lower.order(&b.lower)) {
+                Some(worst) => y = worst.next,
+                None => {
+                    return Ok(closed
+                        .iter()
+                        .map(|bracket| best.minus(&bracket.lower).to_float())
+                        .fold(0.0, f64::max));
+                }
+            }
+        }
+    }
+
+    fn gap_allowed(&self) -> T {
+        let (Some(best), false) = (&self.best, T::EXACT) else { return T::nought() };
+        let (second, shift) = (best.solved.second.to_float().abs(), self.shift.to_float());
+        let own = SEARCH_GAP * (second + shift * second.sqrt());
+        // Chords cannot resolve less than the error of the solves, however small the moments are.
+        T::from_float(own.max(self.error * self.budget).min(self.budget / 2.0 * weight(shift)))
+    }
+}

@@ -1,0 +1,144 @@
+//! Policy iteration: block pivots to an optimal basis at one λ.
+
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+use super::state::Simplex;
+use super::tableau::Lanes;
+use crate::Result;
+use crate::number::Scalar;
+use crate::settings::Monitor;
+
+/// Compares advantages at one λ, or at +∞ where the slope comes first.
+struct Order<T> {
+    offset: Option<T>,
+}
+
+impl<T: Scalar> Order<T> {
+    fn key(&self, [value, slope]: Lanes<T>) -> Lanes<T> {
+        match &self.offset {
+            Some(offset) if offset.is_nought() => [value, slope],
+            Some(offset) => [value.plus(&offset.times(&slope)), slope],
+            None => [slope, value],
+        }
+    }
+
+    /// The noise in each part of a key. At a finite λ floats leave ties to the walk.
+    fn margins(&self, [value, slope]: Lanes<T>, flat: &T) -> (T, Option<T>) {
+        match &self.offset {
+            Some(offset) => (value.plus(&offset.magnitude().times(&slope)), T::EXACT.then(T::nought)),
+            None => (slope.larger(flat.clone()), Some(value)),
+        }
+    }
+}
+
+fn precedes<T: Scalar>(key: &Lanes<T>, other: &Lanes<T>, margins: &(T, Option<T>)) -> bool {
+    key[0].plus(&margins.0).below(&other[0])
+        || margins.1.as_ref().is_some_and(|margin| {
+            !other[0].plus(&margins.0).below(&key[0]) && key[1].plus(margin).below(&other[1])
+        })
+}
+
+impl<T: Scalar> Simplex<T> {
+    /// Improves the policy until it is optimal at `at` (`None` is +∞); when exact, also just beyond it.
+    ///
+    /// Returns false if rounding defeats it. A policy is never met twice, so it always ends.
+    pub fn optimise(&mut self, at: Option<&T>, monitor: &Monitor) -> Result<bool> {
+        if let Some(at) = at {
+            self.move_to(at);
+        }
+        let order = Order { offset: at.map(|at| at.minus(&self.tableau.anchor)) };
+        let hasher = foldhash::quality::FixedState::default();
+        let mut met = HashSet::new();
+        let mut last_gain: Option<T> = None;
+        loop {
+            monitor.advance(0)?;
+            let noise = self.price_rows();
+            let gain = order.key(self.tableau.gain().clone())[0].clone();
+            if !T::EXACT {
+                let slack = gain.magnitude().plus(&T::unit()).scaled(1e-6);
+                let worsened =
+                    last_gain.replace(gain.clone()).is_some_and(|last| last.plus(&slack).below(&gain));
+                let repeated = !met.insert(hasher.hash_one(&self.tableau.policy));
+                if worsened
+                    || repeated
+                    || !noise.size[0].is_number()
+                    || met.len() > 1000 + 20 * self.tableau.policy.len()
+                {
+                    return Ok(false);
+                }
+            }
+            let (changes, gains) = self.improvements(&order, &self.accuracy.flat_slope(&noise));
+            if changes.is_empty() {
+                return Ok(true);
+            }
+            let well_conditioned =
+                T::roundoff().times(&noise.size[0].plus(&noise.size[1])).to_float() < 1e-10;
+            if well_conditioned && 2 * changes.len() <= self.capacity() {
+                self.pivot_each(&changes, &order)?;
+            } else {
+                // Any new class that holds a changed state has a better gain than the old one.
+                let score = |class: &[u32]| {
+                    class.iter().map(|&state| gains[state as usize]).sum::<f64>() / class.len() as f64
+                };
+                self.change_block(&changes, score)?;
+            }
+        }
+    }
+
+    /// The best pair of each state that can do better, and for every state a measure of how much.
+    ///
+    /// The margin is local, so that progress goes on where potentials are small while others are huge.
+    fn improvements(&self, order: &Order<T>, flat: &T) -> (Vec<(usize, u32)>, Vec<f64>) {
+        let tableau = &self.tableau;
+        let (mut changes, mut gains) = (Vec::new(), vec![0.0; tableau.policy.len()]);
+        let rounding = self.accuracy.rounding.scaled(2.0);
+        for (state, &basic) in tableau.policy.iter().enumerate() {
+            let residual = self.priced(state, basic as usize);
+            let current = order.key(residual.clone());
+            let mut best = (basic, current.clone());
+            for pair in tableau.lp.graph.pairs(state).filter(|&pair| pair != basic as usize) {
+                let key = order.key(self.priced(state, pair));
+                if order.offset.is_some() && best.1[0].below(&key[0]) {
+                    continue;
+                }
+                let row = &self.rows[tableau.lp.graph.rows[pair] as usize];
+                let noise: Lanes<T> = [0, 1].map(|lane| {
+                    if T::EXACT {
+                        return T::nought();
+                    }
+                    let level = tableau.potentials[state][lane].magnitude().plus(&row.base[lane].magnitude());
+                    let gain = tableau.gain()[lane]
+                        .magnitude()
+                        .plus(&tableau.anchor.times(&tableau.gain()[1]).magnitude());
+                    let terms =
+                        row.drift[lane].magnitude().plus(&gain).plus(&tableau.lp.columns[pair].second);
+                    rounding
+                        .times(&terms)
+                        .plus(&T::roundoff().times(&level).scaled(2.0))
+                        .plus(&residual[lane].magnitude())
+                });
+                let margins = order.margins(noise, flat);
+                if precedes(&key, &best.1, &margins) && precedes(&key, &current, &margins) {
+                    best = (pair as u32, key);
+                }
+            }
+            if best.0 != basic {
+                changes.push((state, best.0));
+                gains[state] = best.1[0].to_float().clamp(-1e200, -1e-200);
+            }
+        }
+        (changes, gains)
+    }
+
+    /// A few changes are cheaper as updates. After the first, each is made only if it still improves.
+    fn pivot_each(&mut self, changes: &[(usize, u32)], order: &Order<T>) -> Result<()> {
+        for (index, &(state, pair)) in changes.iter().enumerate() {
+            if index == 0 || order.key(self.tableau.advantage(state, pair))[0].below(&T::nought()) {
+                self.pivot(state, pair)?;
+            }
+        }
+        self.refine();
+        Ok(())
+    }
+}
