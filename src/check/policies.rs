@@ -20,7 +20,7 @@ impl<T: Number> Checker<'_, T> {
     /// What rounding a reported mean or y to a float may have changed, in half ranges.
     fn rounding(&self) -> f64 {
         let scale = &self.lens.scale;
-        if T::EXACT || scale.low == scale.high {
+        if T::EXACT {
             0.0
         } else {
             8.0 * f64::EPSILON * scale.centre.over(&scale.half_range).to_float().abs()

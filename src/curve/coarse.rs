@@ -4,7 +4,7 @@
 use super::hull::Hull;
 use super::oracle::Oracle;
 use crate::lp::Decomposition;
-use crate::number::tolerance::weight;
+use crate::number::tolerance::{TIE_WIDTH, weight};
 use crate::settings::Monitor;
 use crate::simplex::path::{Change, Path, Step};
 use crate::simplex::{Solved, Target, Window};
@@ -92,6 +92,7 @@ pub(super) fn hull<T: Number>(
 /// Adds a policy's line at the right of the lower envelope, dropping those that it hides.
 fn extend<T: Number>(path: &mut Path<T>, solved: &Solved<T>, window: &Window<T>) {
     path.error = path.error.max(solved.error + 2.0 * solved.moment_error);
+    let width = |lambda: &T| T::slack(TIE_WIDTH * weight(lambda.to_float()));
     let mut from = window.from.clone();
     while let Some(last) = path.steps.last() {
         let noise = T::slack(last.moment_error + solved.moment_error);
@@ -99,7 +100,7 @@ fn extend<T: Number>(path: &mut Path<T>, solved: &Solved<T>, window: &Window<T>)
         match cross.filter(|_| noise.below(&solved.mean.minus(&last.mean))) {
             None if !solved.second.plus(&noise).below(&last.second) => return,
             Some(cross) if window.to.as_ref().is_some_and(|to| !cross.below(to)) => return,
-            Some(cross) if last.from.as_ref().is_none_or(|from| from.below(&cross)) => {
+            Some(cross) if last.from.as_ref().is_none_or(|from| from.plus(&width(from)).below(&cross)) => {
                 from = Some(cross);
                 break;
             }

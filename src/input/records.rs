@@ -23,14 +23,12 @@ impl Record {
     }
 
     /// A cell; empty past the last one.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> &str {
         let cell = self.cells.get(index).map_or("", |cell| &self.text[cell.clone()]);
         match cell.as_bytes() {
             [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
-            _ => cell.trim_matches(|c: char| {
-                c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}')
-            }),
+            _ => trimmed(cell),
         }
     }
 
@@ -44,7 +42,11 @@ impl Record {
     }
 }
 
-pub(super) fn is_marked(line: &str) -> bool {
+fn trimmed(cell: &str) -> &str {
+    cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}'))
+}
+
+fn is_marked(line: &str) -> bool {
     matches!(line.trim_ascii_start().as_bytes(), [b'#' | b'%', ..] | [b'/', b'/', ..])
 }
 
@@ -69,13 +71,19 @@ impl Splitter {
             return self.split_quoted(line.replace('\t', " ").trim(), record);
         }
         let mut begin = 0;
-        for at in memchr::memchr2_iter(self.separator, b'"', line.as_bytes()) {
-            if line.as_bytes()[at] == b'"' {
-                record.cells.clear();
-                return self.split_quoted(line, record);
-            }
+        let mut cut = |at: usize| {
             record.cells.push(begin..at);
             begin = at + 1;
+            line.as_bytes()[at] != b'"'
+        };
+        // Cells are short at the start of a line, where a search would cost more than it saves.
+        let (head, tail) = line.as_bytes().split_at(line.len().min(16));
+        let plain =
+            head.iter().enumerate().all(|(at, &byte)| (byte != self.separator && byte != b'"') || cut(at))
+                && memchr::memchr2_iter(self.separator, b'"', tail).all(|at| cut(head.len() + at));
+        if !plain {
+            record.cells.clear();
+            return self.split_quoted(line, record);
         }
         record.cells.push(begin..line.len());
         record.text.push_str(line);

@@ -19,6 +19,20 @@ pub(super) struct Rows<'a> {
 /// What is wrong with a cell, and its place from 0.
 pub(super) type Flaw = (usize, String);
 
+#[cold]
+fn missing(row: &Record, place: usize, what: &str) -> Flaw {
+    if place < row.len() {
+        return (place, format!("the {what} is empty; every row needs one"));
+    }
+    (
+        place,
+        format!(
+            "the row {} ends before its {what}; complete it, or begin a comment with #",
+            quoted(row.get(0))
+        ),
+    )
+}
+
 impl<'a> Rows<'a> {
     pub fn open(mut source: Source<'a>, wanted: &Wanted) -> Result<Self> {
         let header = wanted.find(&mut source)?;
@@ -84,17 +98,10 @@ impl<'a> Rows<'a> {
         Err((width, message))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn label<'r>(&self, row: &'r Record, place: usize, what: &str) -> std::result::Result<&'r str, Flaw> {
         match row.get(place) {
-            "" if place < row.len() => Err((place, format!("the {what} is empty; every row needs one"))),
-            "" => Err((
-                place,
-                format!(
-                    "the row {} ends before its {what}; complete it, or begin a comment with #",
-                    quoted(row.get(0))
-                ),
-            )),
+            "" => Err(missing(row, place, what)),
             label => Ok(label),
         }
     }

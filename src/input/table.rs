@@ -10,6 +10,8 @@ use super::source::Source;
 use crate::error::{Fault, quoted, some_of};
 use crate::{Error, ModelBuilder, Number, Result};
 
+const MAX_REMEMBERED: usize = 4096;
+
 struct Table<'a, 'b, T> {
     rows: Rows<'a>,
     builder: &'b mut ModelBuilder<T>,
@@ -18,6 +20,7 @@ struct Table<'a, 'b, T> {
     payment: Option<(usize, bool)>,
     /// The last reward cell. Outcomes of one action mostly repeat it.
     last_reward: String,
+    remembered: foldhash::HashMap<Box<str>, T>,
     /// The column that tells stacked models apart, the one to read, and the first few that were met.
     stack: Option<usize>,
     pick: Option<&'b str>,
@@ -65,6 +68,7 @@ pub(super) fn read<T: Number>(
         places,
         payment,
         last_reward: String::new(),
+        remembered: Default::default(),
         stack,
         pick,
         stacked: Vec::new(),
@@ -93,7 +97,7 @@ impl<T: Number> Table<'_, '_, T> {
     fn add(&mut self, row: &Record) -> std::result::Result<(), Flaw> {
         let [state, action, next, chance] = self.places;
         self.rows.check_width(row)?;
-        let probability = self.rows.number(row, chance, "probability", T::read)?;
+        let probability = self.probability(row)?;
         if probability.below(&T::nought()) {
             return Err((
                 chance,
@@ -126,6 +130,23 @@ impl<T: Number> Table<'_, '_, T> {
             row.get(payment.0).clone_into(&mut self.last_reward);
         }
         self.builder.push(labels, probability, row.line).map_err(|message| (state, message))
+    }
+
+    /// Long numbers are slow to read, and files that have them repeat them.
+    #[inline]
+    fn probability(&mut self, row: &Record) -> std::result::Result<T, Flaw> {
+        let (place, text) = (self.places[3], row.get(self.places[3]));
+        if !T::EXACT && text.len() < 20 {
+            return self.rows.number(row, place, "probability", T::read);
+        }
+        if let Some(known) = self.remembered.get(text) {
+            return Ok(known.clone());
+        }
+        let value = self.rows.number(row, place, "probability", T::read)?;
+        if self.remembered.len() < MAX_REMEMBERED {
+            self.remembered.insert(text.into(), value.clone());
+        }
+        Ok(value)
     }
 
     fn could_be_data(&self, row: &Record) -> bool {

@@ -94,7 +94,7 @@ impl<T: Number> Extractor<'_, T> {
         if states.len() == model.graph.state_count() {
             let columns = (0..model.means.len()).map(|pair| self.column(pair)).collect();
             let (graph, probabilities) = (model.graph.clone(), model.probabilities.clone());
-            let lp = Arc::new(OccupancyLp { graph, probabilities, columns, steps: Some(1.0) });
+            let lp = Arc::new(OccupancyLp::new(graph, probabilities, columns, Some(1.0)));
             return Component { lp, states: states.to_vec(), pairs: (0..model.means.len() as u32).collect() };
         }
         let (builder, pairs) = self.copy(states, |pair| model.end_components().inside[pair], None);

@@ -1,12 +1,14 @@
 //! The occupancy-measure LP of M(y): the form the engine works from, and the form other solvers read.
 
 mod decompose;
+pub(crate) mod packed;
 mod quotient;
 mod standard;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use decompose::{Decomposition, restart_chance};
+use packed::Packed;
 pub use standard::LinearProgram;
 
 use crate::model::Graph;
@@ -44,9 +46,23 @@ pub struct OccupancyLp<T> {
     pub columns: Vec<Column<T>>,
     /// A bound on Σ x, where one is known. Residuals count this many times in an error bound.
     pub steps: Option<f64>,
+    packed: OnceLock<Packed<T>>,
 }
 
 impl<T: Field> OccupancyLp<T> {
+    pub fn new(
+        graph: Arc<Graph>,
+        probabilities: Arc<Vec<T>>,
+        columns: Vec<Column<T>>,
+        steps: Option<f64>,
+    ) -> Self {
+        Self { graph, probabilities, columns, steps, packed: OnceLock::new() }
+    }
+
+    pub fn packed(&self) -> &Packed<T> {
+        self.packed.get_or_init(|| Packed::of(self))
+    }
+
     #[inline]
     pub fn state_count(&self) -> usize {
         self.graph.state_count()
@@ -69,12 +85,13 @@ impl<T: Field> OccupancyLp<T> {
             mean: convert(&column.mean),
             duration: convert(&column.duration),
         };
-        OccupancyLp {
-            graph: self.graph.clone(),
-            probabilities: Arc::new(self.probabilities.iter().map(&convert).collect()),
-            columns: self.columns.iter().map(column).collect(),
-            steps: self.steps,
-        }
+        let probabilities = Arc::new(self.probabilities.iter().map(&convert).collect());
+        OccupancyLp::new(
+            self.graph.clone(),
+            probabilities,
+            self.columns.iter().map(column).collect(),
+            self.steps,
+        )
     }
 }
 
@@ -144,6 +161,6 @@ impl<T: Scalar> LpBuilder<T> {
 
     fn finish(self, steps: Option<f64>) -> OccupancyLp<T> {
         let Self { graph, probabilities, columns } = self;
-        OccupancyLp { graph: Arc::new(graph), probabilities: Arc::new(probabilities), columns, steps }
+        OccupancyLp::new(Arc::new(graph), Arc::new(probabilities), columns, steps)
     }
 }

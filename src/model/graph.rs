@@ -14,6 +14,7 @@ pub struct Graph {
     /// The successors in each row: distinct, and the likeliest first.
     pub targets: Vec<u32>,
     backward: OnceLock<Backward>,
+    bits: OnceLock<Vec<[u64; 4]>>,
 }
 
 /// The graph with its arrows reversed.
@@ -33,7 +34,7 @@ impl Default for Graph {
 
 impl Graph {
     pub fn new(pair_starts: Vec<u32>, rows: Vec<u32>, row_starts: Vec<u32>, targets: Vec<u32>) -> Self {
-        Self { pair_starts, rows, row_starts, targets, backward: OnceLock::new() }
+        Self { pair_starts, rows, row_starts, targets, backward: OnceLock::new(), bits: OnceLock::new() }
     }
 
     #[inline]
@@ -84,6 +85,21 @@ impl Graph {
                 })
             }),
         })
+    }
+
+    /// The successors of each row as a set of bits, in blocks of 256, where that is quicker than the lists.
+    pub fn successor_bits(&self) -> Option<&[[u64; 4]]> {
+        let blocks = self.state_count().div_ceil(256);
+        let fill = || {
+            let mut bits = vec![[0; 4]; blocks * self.row_count()];
+            for (row, set) in bits.chunks_mut(blocks).map(<[_]>::as_flattened_mut).enumerate() {
+                self.targets[self.row_entries(row)]
+                    .iter()
+                    .for_each(|&next| set[next as usize / 64] |= 1 << (next % 64));
+            }
+            bits
+        };
+        (blocks * self.row_count() <= self.targets.len()).then(|| &self.bits.get_or_init(fill)[..])
     }
 
     /// Marks the states that some policy can reach from `sources`.

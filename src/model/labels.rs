@@ -32,7 +32,7 @@ fn small_number(text: &str) -> Option<usize> {
 }
 
 impl Interner {
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, text: &str) -> Option<u32> {
         match small_number(text) {
             Some(value) => self.by_value.get(value).copied().filter(|&id| id != NONE),
@@ -42,7 +42,7 @@ impl Interner {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn intern(&mut self, text: &str) -> u32 {
         self.find(text).unwrap_or_else(|| self.insert(text))
     }

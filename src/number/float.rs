@@ -1,5 +1,6 @@
 //! Hardware floats.
 
+use super::vector::{Kernel, Portable};
 use super::{Field, Scalar};
 
 impl Field for f64 {
@@ -58,6 +59,17 @@ impl Scalar for f64 {
     #[inline(always)]
     fn roundoff() -> Self {
         f64::EPSILON / 2.0
+    }
+    #[inline(always)]
+    fn run_kernel<K: Kernel<Self>>(kernel: K) -> K::Output {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = pulp::x86::V3::try_new() {
+            return avx2.vectorize(
+                #[inline(always)]
+                || kernel.run(avx2),
+            );
+        }
+        kernel.run(Portable)
     }
     #[inline(always)]
     fn is_number(&self) -> bool {

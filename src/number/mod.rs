@@ -6,6 +6,7 @@ mod modular;
 mod parse;
 mod rational;
 pub(crate) mod tolerance;
+pub(crate) mod vector;
 mod wide;
 
 use std::cmp::Ordering;
@@ -15,6 +16,7 @@ pub(crate) use double::Double;
 pub(crate) use modular::{Modular, primes};
 pub(crate) use parse::{Numeral, Reading};
 pub(crate) use rational::{from_integers, least_common_multiple, to_integer};
+use vector::{Kernel, Portable};
 pub(crate) use wide::Wide;
 
 /// What a linear solve needs.
@@ -63,6 +65,14 @@ pub trait Scalar: Field {
     fn below(&self, other: &Self) -> bool;
     /// A bound on the relative error of one operation; zero when exact.
     fn roundoff() -> Self;
+
+    #[inline(always)]
+    fn run_kernel<K: Kernel<Self>>(kernel: K) -> K::Output {
+        Self::vectorised(
+            #[inline(always)]
+            || kernel.run(Portable),
+        )
+    }
 
     /// False for an overflow or a value that is not a number.
     #[inline(always)]

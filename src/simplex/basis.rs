@@ -6,7 +6,7 @@
 use super::dense;
 use super::sparse::SparseLu;
 use crate::lp::OccupancyLp;
-use crate::number::Field;
+use crate::number::{Field, Scalar};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Factors<T> {
@@ -17,12 +17,12 @@ pub(crate) enum Factors<T> {
 
 /// One replaced row.
 #[derive(Clone, Debug)]
-struct Correction<T> {
+pub(super) struct Correction<T> {
     /// The new row less the old.
-    difference: Vec<(u32, T)>,
+    pub difference: Vec<(u32, T)>,
     /// `difference` times the column of each earlier correction.
-    overlaps: Vec<T>,
-    inverse_pivot: T,
+    pub overlaps: Vec<T>,
+    pub inverse_pivot: T,
 }
 
 #[derive(Clone, Debug)]
@@ -33,6 +33,8 @@ pub(crate) struct Basis<T> {
     columns: Vec<T>,
     /// The number of unknowns.
     size: usize,
+    /// A row of zeros to work in.
+    spare: Vec<T>,
 }
 
 #[inline(always)]
@@ -68,7 +70,13 @@ fn add_columns<T: Field>(target: &mut [T], columns: &[T], weights: &[T]) {
 
 impl<T: Field> Basis<T> {
     pub fn new(factors: Factors<T>, states: usize) -> Self {
-        Self { factors, corrections: Vec::new(), columns: Vec::new(), size: states + 1 }
+        Self {
+            factors,
+            corrections: Vec::new(),
+            columns: Vec::new(),
+            size: states + 1,
+            spare: vec![T::nought(); states + 1],
+        }
     }
 
     pub fn pending(&self) -> usize {
@@ -132,19 +140,17 @@ impl<T: Field> Basis<T> {
     pub fn replace(&mut self, lp: &OccupancyLp<T>, state: usize, old: u32, new: u32) -> (Vec<T>, T) {
         let column = self.column(state);
         let longer = lp.columns[new as usize].duration.minus(&lp.columns[old as usize].duration);
-        let mut difference: Vec<(u32, T)> =
-            lp.outcomes(old).map(|(next, p)| (next as u32, p.clone())).collect();
-        difference.extend(lp.outcomes(new).map(|(next, p)| (next as u32, p.negated())));
-        difference.push((self.size as u32 - 1, longer));
-        difference.sort_by_key(|entry| entry.0);
-        difference.dedup_by(|later, first| {
-            let same = later.0 == first.0;
-            if same {
-                first.1 = first.1.plus(&later.1);
+        lp.outcomes(old).for_each(|(next, p)| self.spare[next] = p.clone());
+        lp.outcomes(new).for_each(|(next, p)| self.spare[next] = self.spare[next].minus(p));
+        self.spare[self.size - 1] = longer;
+        let [old, new] = [old, new].map(|pair| lp.graph.successors(pair as usize));
+        let mut difference = Vec::with_capacity(old.len() + new.len() + 1);
+        for &at in old.iter().chain(new).chain(&[self.size as u32 - 1]) {
+            let entry = std::mem::replace(&mut self.spare[at as usize], T::nought());
+            if !entry.is_nought() {
+                difference.push((at, entry));
             }
-            same
-        });
-        difference.retain(|entry| !entry.1.is_nought());
+        }
         if difference.is_empty() {
             return (column, T::unit());
         }
@@ -155,18 +161,17 @@ impl<T: Field> Basis<T> {
         self.columns.extend_from_slice(&column);
         (column, pivot)
     }
+}
 
+impl<T: Scalar> Basis<T> {
     /// Multiplies the corrections into a dense inverse, all at once. Sparse factors cannot take them: false.
     pub fn fold(&mut self) -> bool {
-        let Factors::Inverse(inverse) = &self.factors else { return false };
-        let mut weights: Vec<T> =
-            inverse.chunks_exact(self.size).flat_map(|column| self.weights(column)).collect();
-        if let Factors::Inverse(inverse) = &mut self.factors
-            && let [Some(inverse), Some(columns), Some(weights)] =
-                [inverse, &mut self.columns, &mut weights].map(|values| T::as_floats(values))
-        {
-            dense::subtract_product(inverse, columns, weights, self.size);
-        }
+        let Factors::Inverse(inverse) = &mut self.factors else { return false };
+        let [Some(inverse), Some(columns)] = [inverse, &mut self.columns].map(|values| T::as_floats(values))
+        else {
+            return false;
+        };
+        dense::fold(inverse, columns, &self.corrections);
         self.corrections.clear();
         self.columns.clear();
         true

@@ -2,8 +2,10 @@
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::DenseSolveCore;
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::basis::Correction;
 use crate::lp::OccupancyLp;
 use crate::number::Scalar;
 
@@ -32,15 +34,51 @@ pub(crate) fn inverse<T: Scalar>(lp: &OccupancyLp<T>, policy: &[u32], root: u32)
     Some(flat)
 }
 
-/// `target` −= `left` × `right`, where `target` and `left` have `height` rows.
-pub(crate) fn subtract_product(target: &mut [f64], left: &[f64], right: &[f64], height: usize) {
-    let (width, depth) = (target.len() / height, left.len() / height);
-    matmul(
-        MatMut::from_column_major_slice_mut(target, height, width),
-        Accum::Add,
-        MatRef::from_column_major_slice(left, height, depth),
-        MatRef::from_column_major_slice(right, depth, width),
-        -1.0,
-        Par::Seq,
+/// Applies `corrections` to `inverse`: it loses `columns` × W, where W is the corrections' rows of the new inverse.
+pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections: &[Correction<T>]) {
+    let count = corrections.len();
+    let height = columns.len() / count;
+    let width = inverse.len() / height;
+    // W is built transposed, so that the triangular solve runs along its long side.
+    let mut weights = Mat::<f64>::zeros(width, count);
+    let entries: usize = corrections.iter().map(|correction| correction.difference.len()).sum();
+    if 12 * entries > count * height {
+        let mut differences = Mat::<f64>::zeros(height, count);
+        for (index, correction) in corrections.iter().enumerate() {
+            correction
+                .difference
+                .iter()
+                .for_each(|(at, entry)| differences[(*at as usize, index)] = entry.to_float());
+        }
+        let old = MatRef::from_column_major_slice(inverse, height, width);
+        matmul(&mut weights, Accum::Replace, old.transpose(), &differences, 1.0, Par::Seq);
+    } else {
+        // Eight columns stay in the cache while every correction picks its entries from them.
+        for (block, columns) in inverse.chunks(8 * height).enumerate() {
+            let columns: [&[f64]; 8] =
+                std::array::from_fn(|at| &columns[(at * height).min(columns.len() - height)..][..height]);
+            for (index, correction) in corrections.iter().enumerate() {
+                let mut sums = [0.0; 8];
+                for (at, entry) in &correction.difference {
+                    sums.iter_mut()
+                        .zip(columns)
+                        .for_each(|(sum, column)| *sum += entry.to_float() * column[*at as usize]);
+                }
+                weights.col_as_slice_mut(index)[8 * block..]
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(weight, sum)| *weight = sum);
+            }
+        }
+    }
+    let triangle = Mat::from_fn(count, count, |row, column| {
+        let correction = &corrections[row];
+        correction.overlaps.get(column).map_or_else(|| 1.0 / correction.inverse_pivot.to_float(), T::to_float)
+    });
+    solve_lower_triangular_in_place(triangle.as_ref(), weights.transpose_mut(), Par::Seq);
+    let (inverse, columns) = (
+        MatMut::from_column_major_slice_mut(inverse, height, width),
+        MatRef::from_column_major_slice(columns, height, count),
     );
+    matmul(inverse, Accum::Add, columns, weights.transpose(), -1.0, Par::Seq);
 }

@@ -53,7 +53,7 @@ impl<T: Scalar> Simplex<T> {
         let mut last_gain: Option<T> = None;
         loop {
             monitor.advance(0)?;
-            let noise = self.price_rows();
+            let noise = self.price();
             let gain = order.key(self.tableau.gain().clone())[0].clone();
             if !T::EXACT {
                 let slack = gain.magnitude().plus(&T::unit()).scaled(1e-6);
@@ -74,7 +74,7 @@ impl<T: Scalar> Simplex<T> {
             }
             let well_conditioned =
                 T::roundoff().times(&noise.size[0].plus(&noise.size[1])).to_float() < 1e-10;
-            if well_conditioned && 2 * changes.len() <= self.capacity() {
+            if well_conditioned && changes.len() <= self.updates_worth_a_factorisation() {
                 self.pivot_each(&changes, &order)?;
             } else {
                 // Any new class that holds a changed state has a better gain than the old one.
@@ -102,17 +102,21 @@ impl<T: Scalar> Simplex<T> {
                 if order.offset.is_some() && best.1[0].below(&key[0]) {
                     continue;
                 }
-                let row = &self.rows[tableau.lp.graph.rows[pair] as usize];
+                let row = tableau.lp.graph.rows[pair] as usize;
                 let noise: Lanes<T> = [0, 1].map(|lane| {
                     if T::EXACT {
                         return T::nought();
                     }
-                    let level = tableau.potentials[state][lane].magnitude().plus(&row.base[lane].magnitude());
+                    let level = tableau.potentials[state][lane]
+                        .magnitude()
+                        .plus(&self.prices.bases[lane][row].magnitude());
                     let gain = tableau.gain()[lane]
                         .magnitude()
                         .plus(&tableau.anchor.times(&tableau.gain()[1]).magnitude());
-                    let terms =
-                        row.drift[lane].magnitude().plus(&gain).plus(&tableau.lp.columns[pair].second);
+                    let terms = self.prices.drifts[lane][row]
+                        .magnitude()
+                        .plus(&gain)
+                        .plus(&tableau.lp.columns[pair].second);
                     rounding
                         .times(&terms)
                         .plus(&T::roundoff().times(&level).scaled(2.0))

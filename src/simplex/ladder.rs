@@ -137,12 +137,7 @@ impl Ladder {
 /// log₂ of a bound on Σx over all policies: the greatest mean of the LP in which every pair pays 1.
 fn longest_stay(lp: &OccupancyLp<f64>, monitor: &Monitor) -> Result<i32> {
     let columns = lp.columns.iter().map(|column| Column { second: 0.0, mean: 1.0, ..*column }).collect();
-    let counting = OccupancyLp {
-        graph: lp.graph.clone(),
-        probabilities: lp.probabilities.clone(),
-        columns,
-        steps: None,
-    };
+    let counting = OccupancyLp::new(lp.graph.clone(), lp.probabilities.clone(), columns, None);
     // With residuals of at most ρ, Σx ≤ gain + ρ·Σx; this budget keeps ρ far below ½.
     let ladder = Ladder { lp: Arc::new(counting), budget: 0.01, double: OnceLock::new(), steps: 0 };
     let job = Point { target: &Target::Highest, policy: lp.graph.first_pairs(), monitor, gain_bits: 0.0 };

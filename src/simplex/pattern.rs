@@ -100,6 +100,13 @@ impl Pattern {
         Ok(Self { states, positions, earlier: transposed(&later), later, chain })
     }
 
+    /// Whether a dense inverse is quicker: its update runs about 16 times as many operations a second as a
+    /// sparse solve. At the largest size it takes 1.2 GB.
+    pub fn is_dense(&self) -> bool {
+        let count = self.states.len();
+        (24..=12_000).contains(&count) && 16 * self.later.items.len() > count * count
+    }
+
     /// The multiplications in one factorisation.
     pub fn work(&self) -> f64 {
         self.later.iter().map(|row| (row.len() as f64).powi(2)).sum()

@@ -3,15 +3,20 @@
 //! Advantages are computed afresh from the potentials at every pivot. The pass that finds the next critical
 //! point therefore also yields the residuals that certify the present one.
 
+use std::array::from_fn;
+
+use super::kernels::{PairPass, RowPass, largest};
 use super::state::Simplex;
-use super::tableau::{LONG_ROW, Lanes};
+use super::tableau::{LONG_ROW, Lanes, Tableau};
+use crate::lp::packed::ABREAST;
 use crate::number::Scalar;
 
-/// The expected next potential of a row, as `base + drift`; `base` is that of the likeliest successor.
-#[derive(Clone, Debug)]
-pub(crate) struct RowSum<T> {
-    pub base: Lanes<T>,
-    pub drift: Lanes<T>,
+/// What the last pricing found.
+pub(crate) struct Prices<T> {
+    /// The expected next potential of a row is its base, that of its likeliest successor, plus its drift.
+    pub bases: Lanes<Vec<T>>,
+    pub drifts: Lanes<Vec<T>>,
+    long_rows: Vec<usize>,
 }
 
 /// The pair whose advantage reaches zero first, and how far off that is.
@@ -39,17 +44,39 @@ pub(crate) struct Noise<T> {
     pub size: Lanes<T>,
 }
 
+#[inline(always)]
+fn zeros<T: Scalar, const N: usize>() -> [T; N] {
+    from_fn(|_| T::nought())
+}
+
+impl<T: Scalar> Prices<T> {
+    pub fn new(tableau: &Tableau<T>) -> Self {
+        let graph = &tableau.lp.graph;
+        // A batch reads `ABREAST` rows, even at the last one.
+        let lanes = || from_fn(|_| vec![T::nought(); graph.row_count() + ABREAST]);
+        let long_rows = (0..graph.row_count())
+            .filter(|&row| !T::EXACT && graph.row_entries(row).len() > LONG_ROW)
+            .collect();
+        Self { bases: lanes(), drifts: lanes(), long_rows }
+    }
+}
+
 impl<T: Scalar> Simplex<T> {
-    /// Fills `self.rows`, and measures the noise.
-    pub fn price_rows(&mut self) -> Noise<T> {
-        let spread = T::vectorised(
-            #[inline(always)]
-            || self.sum_rows(),
-        );
-        let mut residual = [T::nought(), T::nought()];
-        if T::EXACT {
-            return Noise { spread, size: residual.clone(), residual };
+    /// Fills `self.prices`, and measures the noise.
+    pub fn price(&mut self) -> Noise<T> {
+        let (prices, tableau) = (&mut self.prices, &self.tableau);
+        let (lp, packed) = (&*tableau.lp, tableau.lp.packed());
+        let spread = T::run_kernel(RowPass { prices, packed, potentials: &tableau.potentials });
+        for &row in &prices.long_rows {
+            let (entries, base) =
+                (lp.graph.row_entries(row), from_fn(|lane| prices.bases[lane][row].clone()));
+            [prices.drifts[0][row], prices.drifts[1][row]] =
+                tableau.row_drift(&lp.graph.targets[entries.clone()], &lp.probabilities[entries], &base);
         }
+        if T::EXACT {
+            return Noise { residual: zeros(), spread: zeros(), size: zeros() };
+        }
+        let mut residual: Lanes<T> = zeros();
         for (state, &pair) in self.tableau.policy.iter().enumerate() {
             let [value, slope] = self.priced(state, pair as usize);
             residual = [
@@ -57,97 +84,31 @@ impl<T: Scalar> Simplex<T> {
                 residual[1].clone().larger(slope.magnitude()),
             ];
         }
-        Noise { residual, spread, size: self.size() }
+        Noise { residual, spread, size: largest(&self.tableau.potentials) }
     }
 
-    #[inline(always)]
-    fn sum_rows(&mut self) -> Lanes<T> {
-        let (lp, potentials) = (&*self.tableau.lp, &self.tableau.potentials[..]);
-        let zero = || [T::nought(), T::nought()];
-        self.rows.resize(lp.graph.row_count(), RowSum { base: zero(), drift: zero() });
-        let mut most = zero();
-        for (sum, bounds) in self.rows.iter_mut().zip(lp.graph.row_starts.windows(2)) {
-            let entries = bounds[0] as usize..bounds[1] as usize;
-            let (targets, probabilities) = (&lp.graph.targets[entries.clone()], &lp.probabilities[entries]);
-            let base = potentials[targets[0] as usize].clone();
-            let (mut drift, mut spread) = (zero(), zero());
-            for (&next, p) in targets[1..].iter().zip(&probabilities[1..]) {
-                let potential = &potentials[next as usize];
-                for lane in 0..2 {
-                    let term = p.times(&potential[lane].minus(&base[lane]));
-                    if !T::EXACT {
-                        spread[lane] = spread[lane].plus(&term.magnitude());
-                    }
-                    drift[lane] = drift[lane].plus(&term);
-                }
-            }
-            if targets.len() > LONG_ROW && !T::EXACT {
-                drift = self.tableau.row_drift(targets, probabilities, &base);
-            }
-            let [value, slope] = spread;
-            most = [most[0].clone().larger(value), most[1].clone().larger(slope)];
-            *sum = RowSum { base, drift };
-        }
-        most
-    }
-
-    /// A pair's advantage, from the row sums.
+    /// A pair's advantage, from the prices.
     #[inline(always)]
     pub fn priced(&self, state: usize, pair: usize) -> Lanes<T> {
-        let tableau = &self.tableau;
-        let cost = tableau.net_cost(&tableau.lp.columns[pair], tableau.gain());
-        advantage(&cost, &self.rows[tableau.lp.graph.rows[pair] as usize], &tableau.potentials[state])
+        let (Prices { bases, drifts, .. }, tableau) = (&self.prices, &self.tableau);
+        let (cost, own) =
+            (tableau.net_cost(&tableau.lp.columns[pair], tableau.gain()), &tableau.potentials[state]);
+        let row = tableau.lp.graph.rows[pair] as usize;
+        [
+            cost[0].plus(&drifts[0][row].plus(&bases[0][row].minus(&own[0]))),
+            cost[1].plus(&drifts[1][row].plus(&bases[1][row].minus(&own[1]))),
+        ]
     }
 
     /// Prices every pair at `at` and runs the ratio test.
     pub fn scan(&mut self, at: &T) -> Scan<T> {
-        let noise = self.price_rows();
+        let noise = self.price();
         let flat = self.accuracy.flat_slope(&noise).negated();
-        let (entering, least) = T::vectorised(
-            #[inline(always)]
-            || self.ratio_test(&at.minus(&self.tableau.anchor), &flat),
-        );
+        let (tableau, prices) = (&self.tableau, &self.prices);
+        let (entering, least) =
+            T::run_kernel(PairPass { tableau, prices, offset: at.minus(&tableau.anchor), flat });
+        let entering =
+            entering.map(|found| Entering { distance: found.distance.larger(T::nought()), ..found });
         Scan { entering, least, noise }
     }
-
-    #[inline(always)]
-    fn ratio_test(&self, offset: &T, flat: &T) -> (Option<Entering<T>>, Lanes<T>) {
-        let tableau = &self.tableau;
-        let (graph, gain) = (&*tableau.lp.graph, tableau.gain().clone());
-        let mut least = [T::nought(), T::nought()];
-        let (mut entering, mut distance) = (None, T::nought());
-        for (state, own) in tableau.potentials[..graph.state_count()].iter().enumerate() {
-            let pairs = graph.pairs(state);
-            let columns = tableau.lp.columns[pairs.clone()].iter().zip(&graph.rows[pairs.clone()]);
-            for (pair, (column, &row)) in pairs.zip(columns) {
-                let [mut value, slope] =
-                    advantage(&tableau.net_cost(column, &gain), &self.rows[row as usize], own);
-                if T::EXACT && !slope.below(flat) {
-                    continue;
-                }
-                value.add_product(offset, &slope);
-                // One test of all three conditions: a branch on the slope alone would be unpredictable.
-                if slope.below(flat)
-                    & (entering.is_none() | value.plus(&distance.times(&slope)).below(&T::nought()))
-                {
-                    (entering, distance) = (Some((state, pair as u32)), value.over(&slope).negated());
-                }
-                if !T::EXACT {
-                    least = [least[0].clone().smaller(value), least[1].clone().smaller(slope)];
-                }
-            }
-        }
-        (
-            entering.map(|(state, pair)| Entering { state, pair, distance: distance.larger(T::nought()) }),
-            least,
-        )
-    }
-}
-
-#[inline(always)]
-fn advantage<T: Scalar>(cost: &Lanes<T>, row: &RowSum<T>, own: &Lanes<T>) -> Lanes<T> {
-    [
-        cost[0].plus(&row.drift[0]).plus(&row.base[0].minus(&own[0])),
-        cost[1].plus(&row.drift[1]).plus(&row.base[1].minus(&own[1])),
-    ]
 }

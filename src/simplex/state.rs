@@ -5,9 +5,11 @@ use std::sync::Arc;
 use super::basis::{Basis, Factors};
 use super::certificate::Accuracy;
 use super::dense;
+use super::kernels::largest;
 use super::path::Change;
 use super::pattern::Pattern;
-use super::pricing::RowSum;
+use super::pricing::Prices;
+use super::reach::reach;
 use super::sparse::SparseLu;
 use super::tableau::{Lanes, Tableau};
 use crate::Result;
@@ -56,10 +58,8 @@ impl Factoriser {
             _ => Arc::new(Pattern::new(&lp.graph, policy)?),
         };
         self.pattern = Some(pattern.clone());
-        // A blocked dense update runs about 16 times as many operations a second as a sparse solve.
-        let filled = (24..=12_000).contains(&count) && 16 * pattern.later.items.len() > count * count;
-        if let Some(inverse) = filled.then(|| dense::inverse(lp, policy, self.root)).flatten() {
-            (self.dense, self.capacity) = (true, (count / 16).clamp(8, 64));
+        if let Some(inverse) = pattern.is_dense().then(|| dense::inverse(lp, policy, self.root)).flatten() {
+            (self.dense, self.capacity) = (true, (count / 16).clamp(24, 64));
             return Ok(Basis::new(Factors::Inverse(inverse), count));
         }
         // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.
@@ -75,7 +75,7 @@ impl Factoriser {
 pub(crate) struct Simplex<T> {
     pub tableau: Tableau<T>,
     pub accuracy: Accuracy<T>,
-    pub rows: Vec<RowSum<T>>,
+    pub prices: Prices<T>,
     /// The basis changes since the log was last taken, and whether one of them surely moved the mean.
     pub log: Vec<Change>,
     pub moved: bool,
@@ -127,8 +127,15 @@ impl<T: Scalar> Simplex<T> {
         let basis = factoriser.factorise(&lp, &policy, &recurrent)?;
         let log = Change::between(start, &policy);
         let tableau = Tableau::new(lp, policy, basis, anchor, tilt);
-        let mut simplex =
-            Self { tableau, accuracy, rows: Vec::new(), log, moved: false, recurrent, factoriser };
+        let mut simplex = Self {
+            prices: Prices::new(&tableau),
+            tableau,
+            accuracy,
+            log,
+            moved: false,
+            recurrent,
+            factoriser,
+        };
         simplex.refine();
         Ok(simplex)
     }
@@ -137,13 +144,12 @@ impl<T: Scalar> Simplex<T> {
         self.factoriser.capacity
     }
 
-    pub fn move_to(&mut self, at: &T) {
-        self.tableau.move_anchor(anchor_for(Some(at)));
+    pub fn updates_worth_a_factorisation(&self) -> usize {
+        if self.factoriser.dense { self.tableau.policy.len() / 4 } else { self.capacity() / 2 }
     }
 
-    /// The largest potential in each lane, in size.
-    pub fn size(&self) -> Lanes<T> {
-        largest(&self.tableau.potentials)
+    pub fn move_to(&mut self, at: &T) {
+        self.tableau.move_anchor(anchor_for(Some(at)));
     }
 
     /// Iterative refinement, until the residuals are down to the rounding of the potentials themselves.
@@ -151,7 +157,7 @@ impl<T: Scalar> Simplex<T> {
         let mut before: Option<(T, Vec<Lanes<T>>)> = None;
         for _ in 0..if T::EXACT { 0 } else { 4 } {
             let residuals = self.tableau.residuals();
-            let (worst, size) = (largest(&residuals), self.size());
+            let (worst, size) = (largest(&residuals), largest(&self.tableau.potentials));
             let total = worst[0].plus(&worst[1]);
             if let Some((_, potentials)) = before.take().filter(|before| !total.below(&before.0)) {
                 self.tableau.potentials = potentials;
@@ -190,7 +196,9 @@ impl<T: Scalar> Simplex<T> {
     pub fn pivot(&mut self, state: usize, pair: u32) -> Result<bool> {
         let old = self.tableau.policy[state];
         let same_support = self.same_support(old, pair);
-        let closes = !self.recurrent[state] && !same_support && self.explore(state, pair, true).is_some();
+        let reached = |forbidden| reach(&self.tableau.lp.graph, &self.tableau.policy, state, pair, forbidden);
+        let closes = !self.recurrent[state] && !same_support && reached(Some(&self.recurrent)).is_some();
+        let class = (self.recurrent[state] && !same_support).then(|| reached(None)).flatten();
         if !T::EXACT && (closes || self.recurrent[state]) {
             self.moved |= self.tableau.advantage(state, pair)[1].to_float().abs() > CERTAIN_SLOPE;
         }
@@ -201,8 +209,8 @@ impl<T: Scalar> Simplex<T> {
             )?;
             return Ok(false);
         }
-        if self.recurrent[state] && !same_support {
-            self.recurrent = self.explore(state, pair, false).unwrap_or_default();
+        if let Some(class) = class {
+            self.recurrent = class;
         }
         self.log.push(Change { state: state as u32, old, new: pair });
         let pivot = self.tableau.exchange(state, pair);
@@ -225,28 +233,6 @@ impl<T: Scalar> Simplex<T> {
         a.len() == b.len() && (a == b || (a.len() <= 16 && a.iter().all(|next| b.contains(next))))
     }
 
-    /// The states that `from` reaches once it takes `pair`. With `avoiding`, `None` if a recurrent one is among them.
-    fn explore(&self, from: usize, pair: u32, avoiding: bool) -> Option<Vec<bool>> {
-        let (graph, policy) = (&self.tableau.lp.graph, &self.tableau.policy);
-        let mut seen = vec![false; policy.len()];
-        seen[from] = true;
-        // One spare slot lets the loop write before it knows whether the state is new, without a branch.
-        let mut queue = vec![pair; policy.len() + 1];
-        let (mut done, mut found) = (0, 1);
-        while done < found && found < policy.len() {
-            let successors = graph.successors(queue[done] as usize);
-            if avoiding && successors.iter().any(|&next| self.recurrent[next as usize]) {
-                return None;
-            }
-            for &next in successors {
-                queue[found] = policy[next as usize];
-                found += usize::from(!std::mem::replace(&mut seen[next as usize], true));
-            }
-            done += 1;
-        }
-        Some(seen)
-    }
-
     /// The policy's mean and second moment. They are exact when all its recurrent pairs pay alike.
     pub fn moments(&self) -> (T, T) {
         let Tableau { lp, policy, anchor, tilt, .. } = &self.tableau;
@@ -264,18 +250,4 @@ impl<T: Scalar> Simplex<T> {
         let [value, slope] = self.tableau.gain();
         (slope.times(tilt), value.minus(&anchor.times(slope)))
     }
-}
-
-/// The largest size in each lane; not a number if any entry is none.
-fn largest<T: Scalar>(values: &[Lanes<T>]) -> Lanes<T> {
-    let mut most = [T::nought(), T::nought()];
-    for value in values {
-        for lane in 0..2 {
-            if !value[lane].is_number() {
-                return [value[lane].clone(), value[lane].clone()];
-            }
-            most[lane] = most[lane].clone().larger(value[lane].magnitude());
-        }
-    }
-    most
 }

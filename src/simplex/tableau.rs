@@ -47,16 +47,14 @@ impl<T: Field> Tableau<T> {
 
     /// Σ p·(h(next) − base) over a row. Differences keep a large common level out of the sum.
     pub fn row_drift(&self, targets: &[u32], probabilities: &[T], base: &Lanes<T>) -> Lanes<T> {
-        [0, 1].map(|lane| {
-            let term =
-                |(&next, p): (&u32, &T)| p.times(&self.potentials[next as usize][lane].minus(&base[lane]));
-            let terms = targets.iter().zip(probabilities).map(term);
-            if targets.len() > LONG_ROW {
-                accurate_sum(terms)
-            } else {
-                terms.fold(T::nought(), |sum, term| sum.plus(&term))
-            }
-        })
+        let terms = targets.iter().zip(probabilities).map(|(&next, p)| {
+            let [value, slope] = &self.potentials[next as usize];
+            [p.times(&value.minus(&base[0])), p.times(&slope.minus(&base[1]))]
+        });
+        if targets.len() > LONG_ROW {
+            return [0, 1].map(|lane| accurate_sum(terms.clone().map(|term| term[lane].clone())));
+        }
+        terms.fold([T::nought(), T::nought()], |sum, term| [sum[0].plus(&term[0]), sum[1].plus(&term[1])])
     }
 
     /// The reduced cost of `pair`. For the pair in the basis it is the residual of the Poisson equation.

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::ladder::Ladder;
 use super::path::Path;
+use super::pattern::Pattern;
 use super::state::Facing;
 use super::{Solver, Window};
 use crate::lp::{LinearProgram, OccupancyLp};
@@ -57,8 +58,14 @@ impl<T: Number> Solver<T> {
         let threads = rayon::current_num_threads();
         let parts = match lp.columns.len() {
             ..PAIRS_TO_SPLIT => 2,
-            _ if threads > 1 && lp.state_count() >= 1000 => 4 * threads,
-            _ => threads.max(2),
+            // Extra windows even out the threads' loads, but a large dense inverse is too dear to make again.
+            _ if threads == 1
+                || (lp.state_count() > 200
+                    && Pattern::new(&lp.graph, &self.myopic(0.0).policy)?.is_dense()) =>
+            {
+                threads.max(2)
+            }
+            pairs => (pairs / 800).clamp(threads, 6 * threads),
         };
         let mut bases = even_splits(lp, window, parts);
         if bases.is_empty() {

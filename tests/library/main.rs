@@ -1,0 +1,13 @@
+//! The library against answers from elsewhere: brute force in exact arithmetic, closed forms, another solver.
+
+mod api;
+mod conditioning;
+mod formats;
+mod frontier;
+mod known;
+mod metamorphic;
+mod properties;
+mod reference;
+mod scale;
+mod tables;
+mod toys;

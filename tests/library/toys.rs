@@ -1,0 +1,184 @@
+//! Small seeded models, full of what goes wrong: ties, cycles, dead ends, and extreme numbers.
+
+use std::fmt::Write;
+
+use num_traits::{One, Zero};
+use plp_mv::{Model, Number, ReadOptions, Rewards, Settings, Start};
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use crate::reference::{Q, float, q};
+
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub state: usize,
+    pub action: usize,
+    pub next: usize,
+    pub probability: Q,
+    pub reward: Q,
+}
+
+#[derive(Clone, Debug)]
+pub struct Toy {
+    pub rows: Vec<Row>,
+    pub start: Vec<Q>,
+    pub discount: Option<Q>,
+    pub rewards: Rewards,
+    pub beta: Q,
+}
+
+pub fn power(exponent: i32) -> Q {
+    q(10, 1).pow(exponent)
+}
+
+impl Toy {
+    /// Few distinct numbers, so that ties abound.
+    pub fn new(seed: u64) -> Self {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let states: usize = random.random_range(1..=5);
+        let (branches, levels, staying) = (
+            random.random_range(1..=3),
+            *[0, 1, 2, 2, 3, 30].choose(random).unwrap(),
+            random.random_range(0.0..0.5),
+        );
+        let (by_outcome, downhill) = (random.random_bool(0.3), random.random_bool(0.3));
+        let mut rows = Vec::new();
+        for state in 0..states {
+            for action in 0..random.random_range(1..=3) {
+                let weights: Vec<i64> =
+                    (0..random.random_range(1..=branches)).map(|_| random.random_range(1..=3)).collect();
+                let (mut reward, stays) = (Q::zero(), random.random_bool(staying));
+                for (index, &weight) in weights.iter().enumerate() {
+                    if index == 0 || by_outcome {
+                        reward =
+                            q(random.random_range(-levels..=levels), *[1, 1, 10].choose(random).unwrap());
+                    }
+                    let next = if stays {
+                        state
+                    } else {
+                        random
+                            .random_range(if downhill { state.saturating_sub(action % 2) } else { 0 }..states)
+                    };
+                    rows.push(Row {
+                        state,
+                        action,
+                        next,
+                        probability: q(weight, weights.iter().sum()),
+                        reward: reward.clone(),
+                    });
+                }
+            }
+        }
+        let mut start = vec![Q::zero(); states];
+        let draws = random.random_range(1..=3);
+        (0..draws)
+            .for_each(|draw| start[random.random_range(0..states) * draw.min(1) as usize] += q(1, draws));
+        let discount = random.random_bool(0.2).then(|| q(*[0, 500, 900, 999].choose(random).unwrap(), 1000));
+        let rewards = if random.random_bool(0.2) { Rewards::Expected } else { Rewards::Realized };
+        Self {
+            rows,
+            start,
+            discount,
+            rewards,
+            beta: q(*[0, 1, 5, 10, 10, 100, 1000].choose(random).unwrap(), 10),
+        }
+    }
+
+    /// The same, with chances down to 1e-300, and rewards with a large offset, a tiny spread or a huge one.
+    pub fn extreme(seed: u64) -> Self {
+        let (mut toy, random) = (Self::new(seed), &mut ChaCha8Rng::seed_from_u64(!seed));
+        let exponents = *[[-4, -6], [-8, -11], [-12, -17], [-20, -40], [-9, -300]].choose(random).unwrap();
+        for index in 0..toy.rows.len() {
+            if random.random_bool(0.3) {
+                let probability = power(*exponents.choose(random).unwrap());
+                toy.rows[index].probability -= &probability;
+                toy.rows.push(Row {
+                    next: random.random_range(0..toy.start.len()),
+                    probability,
+                    ..toy.rows[index].clone()
+                });
+            }
+        }
+        let (offset, size) = (
+            power(9) * q(random.random_range(-3..=3) / 2, 1),
+            power(*[0, 0, 0, -9, 12].choose(random).unwrap()),
+        );
+        toy.rows.iter_mut().for_each(|row| row.reward = &row.reward * &size + &offset);
+        if random.random_bool(0.2) {
+            toy.rows[0].reward -= power(7) * size;
+        }
+        toy
+    }
+
+    pub fn actions(&self, state: usize) -> usize {
+        self.rows.iter().filter(|row| row.state == state).map(|row| row.action + 1).max().unwrap()
+    }
+
+    /// E[r] and E[r²] of a pair.
+    pub fn moments(&self, state: usize, action: usize) -> (Q, Q) {
+        let rows = || self.rows.iter().filter(|row| (row.state, row.action) == (state, action));
+        let mean: Q = rows().map(|row| &row.probability * &row.reward).sum();
+        let realized = rows().map(|row| &row.probability * &row.reward * &row.reward).sum();
+        let second = if self.rewards == Rewards::Realized { realized } else { &mean * &mean };
+        (mean, second)
+    }
+
+    pub fn reward_range(&self) -> (Q, Q) {
+        let rewards = || self.rows.iter().map(|row| row.reward.clone());
+        (rewards().min().unwrap(), rewards().max().unwrap())
+    }
+
+    /// The accuracy promised for a value of this size.
+    pub fn promise(&self, value: &Q) -> f64 {
+        let (low, high) = self.reward_range();
+        let range = float(&(high - low));
+        1e-9 * float(value).abs() + 1e-11 * (float(&self.beta) * range * range + range)
+    }
+
+    pub fn csv(&self) -> String {
+        let mut text = "state,action,next_state,probability,reward\n".to_owned();
+        for Row { state, action, next, probability, reward } in &self.rows {
+            writeln!(text, "s{state},a{action},s{next},{probability},{reward}").unwrap();
+        }
+        text
+    }
+
+    fn problem<T: Number>(&self, convert: impl Fn(&Q) -> T) -> (Model<T>, Settings<T>) {
+        let start = self
+            .start
+            .iter()
+            .enumerate()
+            .map(|(state, chance)| (format!("s{state}"), convert(chance)))
+            .collect();
+        let settings =
+            Settings::new().beta(convert(&self.beta)).rewards(self.rewards).start(Start::Distribution(start));
+        let settings =
+            self.discount.iter().fold(settings, |settings, gamma| settings.discount(convert(gamma)));
+        (ReadOptions::new().read_from(self.csv().as_bytes(), "toy").unwrap(), settings)
+    }
+
+    pub fn floats(&self) -> (Model, Settings) {
+        self.problem(float)
+    }
+
+    pub fn fractions(&self) -> (Model<Q>, Settings<Q>) {
+        self.problem(Q::clone)
+    }
+
+    /// A model with these rows, started in state 0.
+    pub fn of_rows(rows: Vec<Row>, beta: Q) -> Self {
+        let mut start = vec![Q::zero(); rows.iter().map(|row| row.state + 1).max().unwrap()];
+        start[0] = Q::one();
+        Self { rows, start, discount: None, rewards: Rewards::Realized, beta }
+    }
+}
+
+/// Runs `property` on `count` seeds, or on as many as PLP_MV_SEEDS says, and names those on which it fails.
+pub fn for_seeds(count: u64, property: impl Fn(u64) + Sync + std::panic::RefUnwindSafe) {
+    let count = std::env::var("PLP_MV_SEEDS").map_or(count, |seeds| seeds.parse().unwrap());
+    let fails = |&seed: &u64| std::panic::catch_unwind(|| property(seed)).is_err();
+    let failed: Vec<u64> = (0..count).into_par_iter().filter(fails).take_any(5).collect();
+    assert!(failed.is_empty(), "failed on the seeds {failed:?}");
+}
