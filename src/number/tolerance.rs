@@ -85,3 +85,13 @@ pub(crate) const CHECK_MOMENT: f64 = 1e-9;
 
 /// microlp works to about 1e-8 of the largest cost.
 pub(crate) const CHECK_LP: f64 = 1e-7;
+
+/// Policy iteration ignores a saving below this share of the costs, in any precision.
+pub(crate) const PETTY_SAVING: f64 = 4.0 * f64::EPSILON;
+
+/// Potentials above this mean a basin that the chain almost never leaves.
+pub(crate) const DEEP_BASIN: f64 = 1e14;
+
+/// Factors in hardware floats give each step this chance of a return to the root, so that the potentials of a
+/// deep basin do not overflow while policy iteration passes through. Residuals are taken without it.
+pub(crate) const LEAK: f64 = 1e-140;

@@ -17,7 +17,7 @@ pub(crate) struct Accuracy<T> {
     /// The weighted error that is accepted.
     pub budget: f64,
     /// A bound on Σx.
-    steps: T,
+    pub steps: T,
     /// A bound on the relative error of one priced advantage.
     pub rounding: T,
     /// The largest second moment and mean, in size.

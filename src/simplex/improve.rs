@@ -1,12 +1,13 @@
 //! Policy iteration: block pivots to an optimal basis at one λ.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::hash::BuildHasher;
 
 use super::state::Simplex;
-use super::tableau::Lanes;
+use super::tableau::{Lanes, Tableau};
 use crate::Result;
-use crate::number::Scalar;
+use crate::number::tolerance::{DEEP_BASIN, LEAK, PETTY_SAVING};
+use crate::number::{Scalar, accurate_sum};
 use crate::settings::Monitor;
 
 /// Compares advantages at one λ, or at +∞ where the slope comes first.
@@ -39,6 +40,11 @@ fn precedes<T: Scalar>(key: &Lanes<T>, other: &Lanes<T>, margins: &(T, Option<T>
         })
 }
 
+/// Ranks recurrent classes: any new one that holds a changed state has a better gain than the old one.
+fn mean_of(gains: &[f64], class: &[u32]) -> f64 {
+    class.iter().map(|&state| gains[state as usize]).sum::<f64>() / class.len() as f64
+}
+
 impl<T: Scalar> Simplex<T> {
     /// Improves the policy until it is optimal at `at` (`None` is +∞); when exact, also just beyond it.
     ///
@@ -57,8 +63,10 @@ impl<T: Scalar> Simplex<T> {
             let gain = order.key(self.tableau.gain().clone())[0].clone();
             if !T::EXACT {
                 let slack = gain.magnitude().plus(&T::unit()).scaled(1e-6);
-                let worsened =
-                    last_gain.replace(gain.clone()).is_some_and(|last| last.plus(&slack).below(&gain));
+                // Between deep basins the gain is that of whichever holds the root.
+                let trusted = noise.size[0].plus(&noise.size[1]).to_float() < 1e-3 / LEAK;
+                let last = std::mem::replace(&mut last_gain, trusted.then(|| gain.clone()));
+                let worsened = trusted && last.is_some_and(|last| last.plus(&slack).below(&gain));
                 let repeated = !met.insert(hasher.hash_one(&self.tableau.policy));
                 if worsened
                     || repeated
@@ -68,20 +76,19 @@ impl<T: Scalar> Simplex<T> {
                     return Ok(false);
                 }
             }
-            let (changes, gains) = self.improvements(&order, &self.accuracy.flat_slope(&noise));
+            let (mut changes, mut gains) = self.improvements(&order, &self.accuracy.flat_slope(&noise));
             if changes.is_empty() {
                 return Ok(true);
             }
-            let well_conditioned =
-                T::roundoff().times(&noise.size[0].plus(&noise.size[1])).to_float() < 1e-10;
-            if well_conditioned && changes.len() <= self.updates_worth_a_factorisation() {
+            let size = noise.size[0].plus(&noise.size[1]);
+            let well_conditioned = T::roundoff().times(&size).to_float() < 1e-10;
+            if !T::EXACT && T::from_float(DEEP_BASIN).below(&size) {
+                self.pass_on(&mut changes, &mut gains, &order);
+                self.change_block(&changes, |class| mean_of(&gains, class))?;
+            } else if well_conditioned && changes.len() <= self.updates_worth_a_factorisation() {
                 self.pivot_each(&changes, &order)?;
             } else {
-                // Any new class that holds a changed state has a better gain than the old one.
-                let score = |class: &[u32]| {
-                    class.iter().map(|&state| gains[state as usize]).sum::<f64>() / class.len() as f64
-                };
-                self.change_block(&changes, score)?;
+                self.change_block(&changes, |class| mean_of(&gains, class))?;
             }
         }
     }
@@ -93,6 +100,8 @@ impl<T: Scalar> Simplex<T> {
         let tableau = &self.tableau;
         let (mut changes, mut gains) = (Vec::new(), vec![0.0; tableau.policy.len()]);
         let rounding = self.accuracy.rounding.scaled(2.0);
+        // More precision is there to tame large potentials, not to chase savings that `f64` could not report.
+        let floor = T::slack(PETTY_SAVING).over(&self.accuracy.steps);
         for (state, &basic) in tableau.policy.iter().enumerate() {
             let residual = self.priced(state, basic as usize);
             let current = order.key(residual.clone());
@@ -113,12 +122,11 @@ impl<T: Scalar> Simplex<T> {
                     let gain = tableau.gain()[lane]
                         .magnitude()
                         .plus(&tableau.anchor.times(&tableau.gain()[1]).magnitude());
-                    let terms = self.prices.drifts[lane][row]
-                        .magnitude()
-                        .plus(&gain)
-                        .plus(&tableau.lp.columns[pair].second);
+                    let costs = gain.plus(&tableau.lp.columns[pair].second);
+                    let terms = self.prices.drifts[lane][row].magnitude().plus(&costs);
                     rounding
                         .times(&terms)
+                        .larger(floor.times(&costs))
                         .plus(&T::roundoff().times(&level).scaled(2.0))
                         .plus(&residual[lane].magnitude())
                 });
@@ -133,6 +141,51 @@ impl<T: Scalar> Simplex<T> {
             }
         }
         (changes, gains)
+    }
+
+    /// Adds the changes that follow from `changes`, by lowering each changed state's potential at once and looking
+    /// at its predecessors again. Rounding shows only the rim of a deep basin; this drains it in one round.
+    fn pass_on(&mut self, changes: &mut Vec<(usize, u32)>, gains: &mut [f64], order: &Order<T>) {
+        let lp = self.tableau.lp.clone();
+        let level =
+            |tableau: &Tableau<T>, state: usize| order.key(tableau.potentials[state].clone())[0].clone();
+        changes.sort_by(|a, b| level(&self.tableau, a.0).order(&level(&self.tableau, b.0)));
+        let mut queue: VecDeque<usize> = changes.iter().map(|change| change.0).collect();
+        let (mut lowered, backward) = (vec![false; gains.len()], lp.graph.backward());
+        let mut queued = lowered.clone();
+        queue.iter().for_each(|&state| queued[state] = true);
+        while let Some(state) = queue.pop_front() {
+            queued[state] = false;
+            let priced =
+                lp.graph.pairs(state).map(|pair| (pair as u32, self.tableau.advantage(state, pair as u32)));
+            let keyed =
+                priced.map(|(pair, advantage)| (order.key(advantage.clone())[0].clone(), pair, advantage));
+            let Some((saving, pair, advantage)) = keyed.min_by(|a, b| a.0.order(&b.0)) else { continue };
+            let [value, slope] = &self.tableau.potentials[state];
+            let noise = value
+                .magnitude()
+                .plus(&slope.magnitude())
+                .times(&self.accuracy.rounding)
+                .scaled(1e3)
+                .plus(&T::unit());
+            let leaves = accurate_sum(
+                lp.outcomes(pair).filter(|outcome| outcome.0 != state).map(|outcome| outcome.1.clone()),
+            );
+            if !saving.plus(&noise).below(&T::nought()) || leaves.is_nought() {
+                continue;
+            }
+            self.tableau.potentials[state] =
+                [value.plus(&advantage[0].over(&leaves)), slope.plus(&advantage[1].over(&leaves))];
+            (lowered[state], gains[state]) = (true, saving.to_float().max(-1e200));
+            changes.push((state, pair));
+            for &(_, before) in
+                backward.entries.get(state).iter().flat_map(|&(row, _)| backward.pairs.get(row as usize))
+            {
+                if !lowered[before as usize] && !std::mem::replace(&mut queued[before as usize], true) {
+                    queue.push_back(before as usize);
+                }
+            }
+        }
     }
 
     /// A few changes are cheaper as updates. After the first, each is made only if it still improves.

@@ -52,7 +52,7 @@ fn reduce<T: Scalar>(lp: &OccupancyLp<T>, policy: &[u32], pattern: &Arc<Pattern>
     let class = recurrent_classes(&lp.graph, policy).items;
     let mut recurrent = vec![false; policy.len()];
     class.iter().for_each(|&state| recurrent[state as usize] = true);
-    SparseLu::well_rooted(lp, policy, pattern, class[class.len() - 1], &recurrent).occupancy()
+    SparseLu::well_rooted(lp, policy, pattern, class[class.len() - 1], &recurrent, &T::nought()).occupancy()
 }
 
 /// Damped power iteration, if it settles soon.

@@ -207,7 +207,8 @@ impl IntegerLp {
         let mut current: Option<(Tableau<Modular>, Modular)> = None;
         let evaluate = |candidate: &Candidate| {
             if let Some(pattern) = &candidate.pattern {
-                let lu = SparseLu::new(&lp, candidate.policy, pattern.clone(), candidate.root);
+                let lu =
+                    SparseLu::new(&lp, candidate.policy, pattern.clone(), candidate.root, &Modular::nought());
                 let (determinant, policy) = (lu.determinant(), candidate.policy.to_vec());
                 let basis = Basis::new(Factors::Sparse(lu), policy.len());
                 current = Some((

@@ -27,8 +27,9 @@ pub(crate) struct SparseLu<T> {
 }
 
 impl<T: Field> SparseLu<T> {
-    /// Factorises the basis of `policy`, which must lead every state to `root`.
-    pub fn new(lp: &OccupancyLp<T>, policy: &[u32], pattern: Arc<Pattern>, root: u32) -> Self {
+    /// Factorises the basis of `policy`, which must lead every state to `root`. Each step gets the extra chance
+    /// `leak` of going there.
+    pub fn new(lp: &OccupancyLp<T>, policy: &[u32], pattern: Arc<Pattern>, root: u32, leak: &T) -> Self {
         let entries = pattern.later.items.len();
         let root_row =
             lp.outcomes(policy[root as usize]).map(|(next, p)| (pattern.positions[next] as usize, p.clone()));
@@ -44,7 +45,7 @@ impl<T: Field> SparseLu<T> {
         };
         T::vectorised(
             #[inline(always)]
-            || lu.eliminate(lp, policy),
+            || lu.eliminate(lp, policy, leak),
         );
         let mut times: Vec<T> = lu
             .pattern
@@ -58,7 +59,7 @@ impl<T: Field> SparseLu<T> {
     }
 
     #[inline(always)]
-    fn eliminate(&mut self, lp: &OccupancyLp<T>, policy: &[u32]) {
+    fn eliminate(&mut self, lp: &OccupancyLp<T>, policy: &[u32], leak: &T) {
         let Pattern { states, positions, later, earlier, .. } = &*self.pattern;
         let mut row = vec![T::nought(); states.len()];
         let mut to_root: Vec<T> = Vec::with_capacity(states.len());
@@ -68,7 +69,7 @@ impl<T: Field> SparseLu<T> {
             if own != self.root {
                 lp.outcomes(policy[state as usize])
                     .for_each(|(next, p)| row[positions[next] as usize] = p.clone());
-                ends = std::mem::replace(&mut row[self.root], T::nought());
+                ends = std::mem::replace(&mut row[self.root], T::nought()).plus(leak);
             }
             for &via in earlier.get(own) {
                 let via = via as usize;
@@ -191,10 +192,11 @@ impl<T: Scalar> SparseLu<T> {
         pattern: &Arc<Pattern>,
         root: u32,
         recurrent: &[bool],
+        leak: &T,
     ) -> Self {
         let mut tried = vec![root];
         loop {
-            let lu = Self::new(lp, policy, pattern.clone(), tried[tried.len() - 1]);
+            let lu = Self::new(lp, policy, pattern.clone(), tried[tried.len() - 1], leak);
             match lu.better_root() {
                 Some(better)
                     if recurrent[better as usize] && !tried.contains(&better) && tried.len() < 32 =>

@@ -18,7 +18,7 @@ use crate::model::Groups;
 use crate::model::components::recurrent_classes;
 use crate::model::routing::route;
 use crate::number::Scalar;
-use crate::number::tolerance::{ANCHOR_LIMIT, CERTAIN_SLOPE, SAFE_PIVOT};
+use crate::number::tolerance::{ANCHOR_LIMIT, CERTAIN_SLOPE, LEAK, SAFE_PIVOT};
 
 /// Which way along λ the simplex faces. Facing left it works on −λ, so that its own parameter always grows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,7 +66,9 @@ impl Factoriser {
         let vector_speed = if T::as_floats(&mut []).is_some() { 8.0 } else { 2.0 };
         let work = pattern.work() + 16.0 * pattern.later.items.len() as f64;
         self.capacity = ((vector_speed * work / count as f64).sqrt() as usize).clamp(8, 200);
-        let lu = SparseLu::well_rooted(lp, policy, &pattern, self.root, recurrent);
+        let overflows = !T::from_float(f64::MAX).scaled(2.0).is_number();
+        let leak = if overflows { T::from_float(LEAK) } else { T::nought() };
+        let lu = SparseLu::well_rooted(lp, policy, &pattern, self.root, recurrent, &leak);
         self.root = lu.root();
         Ok(Basis::new(Factors::Sparse(lu), count))
     }

@@ -178,7 +178,12 @@ impl Toy {
 /// Runs `property` on `count` seeds, or on as many as PLP_MV_SEEDS says, and names those on which it fails.
 pub fn for_seeds(count: u64, property: impl Fn(u64) + Sync + std::panic::RefUnwindSafe) {
     let count = std::env::var("PLP_MV_SEEDS").map_or(count, |seeds| seeds.parse().unwrap());
-    let fails = |&seed: &u64| std::panic::catch_unwind(|| property(seed)).is_err();
-    let failed: Vec<u64> = (0..count).into_par_iter().filter(fails).take_any(5).collect();
-    assert!(failed.is_empty(), "failed on the seeds {failed:?}");
+    let failure = |seed: u64| {
+        let panic = std::panic::catch_unwind(|| property(seed)).err()?;
+        let message =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Some(format!("seed {seed}: {}", message.unwrap_or_default()))
+    };
+    let failures: Vec<String> = (0..count).into_par_iter().filter_map(failure).take_any(5).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
