@@ -103,28 +103,32 @@ def highs_hull(model: Pairs) -> Hull:
 
 def storm_hull(model: Pairs) -> Hull:
     """Storm's long-run Pareto query, the greatest and then the least E[r] against the least E[r^2]."""
-    builder = stormpy.SparseMatrixBuilder(force_dimensions=False, has_custom_row_grouping=True)
+    builder = stormpy.datastructures.SparseMatrixBuilder(force_dimensions=False, has_custom_row_grouping=True)
     rows = model.transitions
     for pair, state in enumerate(model.states):
         if pair == 0 or state != model.states[pair - 1]:
             builder.new_row_group(pair)
         for at in range(rows.indptr[pair], rows.indptr[pair + 1]):
             builder.add_next_value(pair, int(rows.indices[at]), float(rows.data[at]))
-    labels = stormpy.StateLabeling(rows.shape[1])
+    labels = stormpy.models.StateLabeling(rows.shape[1])
     labels.add_label("init")
     labels.add_label_to_state("init", 0)
     # Storm wants rewards of one sign.
     vectors = {"mean": model.rewards + 1, "second": model.rewards**2}
-    rewards = {name: stormpy.SparseRewardModel(optional_state_action_reward_vector=list(v)) for name, v in vectors.items()}
-    parts = stormpy.SparseModelComponents(transition_matrix=builder.build(), state_labeling=labels, reward_models=rewards)
-    mdp = stormpy.storage.SparseMdp(parts)
+    rewards = {
+        name: stormpy.models.SparseRewardModel(optional_state_action_reward_vector=list(v)) for name, v in vectors.items()
+    }
+    parts = stormpy.models.SparseModelComponents(
+        transition_matrix=builder.build(), state_labeling=labels, reward_models=rewards
+    )
+    mdp = stormpy.models.SparseMdp(parts)
     hull = Hull([], 0.0, 2)
     for sense in ["max", "min"]:
         query = stormpy.parse_properties(f'multi(R{{"mean"}}{sense}=? [LRA], R{{"second"}}min=? [LRA])')[0]
         start = time.perf_counter()
         answer = stormpy.model_checking(mdp, query)
         hull.seconds += time.perf_counter() - start
-        hull.points += [model.restore(mean - 1, second) for mean, second in answer.get_underapproximation().vertices]
+        hull.points += [model.restore(mean - 1, second) for mean, second in answer.get_under_approximation().vertices]
     return hull
 
 

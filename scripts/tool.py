@@ -5,6 +5,7 @@ import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -65,7 +66,10 @@ def timed(*arguments: object, repeats: int = 1) -> Timing:
                 start = time.perf_counter()
                 # GNU time reports the child's own peak; one forked from Python would inherit Python's.
                 done = subprocess.run(
-                    ["time", "-f", "%M", "-o", str(peak), *command], stdout=stream, stderr=subprocess.PIPE, check=False
+                    ["time", "-f", "%M", "-o", str(peak), *command],
+                    stdout=stream,
+                    stderr=subprocess.PIPE,
+                    check=False,
                 )
                 times.append(time.perf_counter() - start)
             if done.returncode != 0:
@@ -75,5 +79,5 @@ def timed(*arguments: object, repeats: int = 1) -> Timing:
 
 def table(header: list[str], rows: list[list[object]]) -> str:
     """A Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
+    lines: list[Sequence[object]] = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -36,11 +36,16 @@ pub mod cli;
 mod curve;
 mod error;
 mod input;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod lp;
 mod model;
 mod number;
 #[cfg(feature = "cli")]
 mod output;
+#[cfg(feature = "python")]
+mod python;
 mod search;
 mod settings;
 mod simplex;

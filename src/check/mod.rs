@@ -182,11 +182,15 @@ impl<T: Number> Checker<'_, T> {
         )
     }
 
-    /// microlp at the optimum and across the reward range.
+    /// microlp at the optimum, at some breakpoints, and at the ends of the reward range.
     fn general_solver(&self) -> Result<Finding> {
         let scale = &self.lens.scale;
-        let across = [0.05, 0.35, 0.65, 0.95]
-            .map(|share| scale.restore(&scale.low.plus(&scale.high.minus(&scale.low).scaled(share))));
+        let (low, high) = scale.reward_range();
+        // A missing piece shows most at a breakpoint.
+        let bends: Vec<&T> =
+            self.claim.ends.iter().flatten().filter(|y| low.below(y) && y.below(&high)).collect();
+        let across: Vec<T> =
+            bends.iter().step_by(1 + bends.len() / 8).copied().chain([&low, &high]).cloned().collect();
         let allowed = CHECK_LP * self.lens.error_weight()
             + self.lens.error_bound(0.0, 0.0)
             + 4.0 * f64::EPSILON * scale.centre.to_float().abs();

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::Job;
 use super::options::{Output, Problem};
 use super::session::Session;
-use crate::input::{self, Files};
-use crate::output::stored::Stored;
+use crate::input::Files;
+use crate::output::stored::read_policy;
 use crate::output::{files, solution};
 use crate::{Number, Result};
 
@@ -33,12 +33,7 @@ impl Job for Evaluate {
         files::vet(&[self.output.path()], std::slice::from_ref(&self.policy))?;
         let session =
             Session::open(&self.problem, self.problem.settings::<T>()?, &[Some(self.output.path())])?;
-        let mut source = session.inputs.source(&self.policy)?;
-        let policy = &if source.is_json()? {
-            Stored::read(source)?.policy(&session.model, self.piece)?
-        } else {
-            input::policy::read(source, &session.model, self.piece)?
-        };
+        let policy = &read_policy(session.inputs.source(&self.policy)?, &session.model, self.piece)?;
         let (found, context) = (
             &session.compute(|model, settings| crate::evaluate(model, policy, settings))?,
             &session.context(),

@@ -6,6 +6,8 @@ pub(crate) mod hull;
 pub(crate) mod lens;
 pub(crate) mod oracle;
 mod queries;
+#[cfg(feature = "python")]
+pub(crate) mod stored;
 pub(crate) mod sweep;
 
 use std::fmt::{self, Debug};

@@ -225,7 +225,9 @@ fn find_scale<'a, T: Number>(
             "the rewards are so far apart that their variance overflows; rescale them or use --exact".into(),
         );
     }
-    let half_range = if range.scaled(0.5).is_nought() { T::unit() } else { range.scaled(0.5) };
+    // Rewards closer together than floats can tell may all lie to one side of the centre.
+    let half = range.larger(low.magnitude()).larger(high.magnitude()).scaled(0.5);
+    let half_range = if half.is_nought() { T::unit() } else { half };
     Ok(Scale { low: low.over(&half_range), high: high.over(&half_range), centre, half_range })
 }
 

@@ -58,8 +58,8 @@ pub(crate) const SUM_SILENT: f64 = 1e-14;
 /// A huge penalty that no good policy pays then does not blunt the search.
 pub(crate) const SEARCH_GAP: f64 = 1e-10;
 
-/// Algorithm 1 drops an interval this narrow relative to its place: its square is below any rounding.
-pub(crate) const SLIVER: f64 = 1e-9;
+/// Algorithm 1 may drop an interval this narrow, if the solves so far leave it no room for a better policy.
+pub(crate) const SLIVER: f64 = 1e-10;
 
 /// A mean this near the end of its piece, times the weight, lies on that end.
 pub(crate) const FIXED_POINT_WIDTH: f64 = 1e-13;

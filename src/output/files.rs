@@ -29,8 +29,9 @@ fn is_stream(path: &Path) -> bool {
 
 /// Where a file at `path` really is, or would be.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
-    if let Ok(real) = path.canonicalize() {
-        return Ok(real);
+    match path.canonicalize() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        real => return real,
     }
     let name = path.file_name().filter(|_| !path.to_string_lossy().ends_with(std::path::is_separator));
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -9,6 +9,15 @@ use crate::input::Source;
 use crate::model::PolicyDraft;
 use crate::{Error, Model, Number, Objective, Policy, Result, Rewards, Settings, Start};
 
+/// A policy from a table, or from any of our JSON results.
+pub fn read_policy<T: Number>(mut source: Source, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
+    if source.is_json()? {
+        Stored::read(source)?.policy(model, piece)
+    } else {
+        crate::input::policy::read(source, model, piece)
+    }
+}
+
 pub struct Stored {
     name: String,
     json: Value,
@@ -59,7 +68,7 @@ impl Stored {
     }
 
     /// The policy of `solve`, the optimum of `sweep`, or one piece, point or part.
-    pub fn policy<T: Number>(&self, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
+    fn policy<T: Number>(&self, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
         let list = |name: &str| self.json[name].as_array();
         let steps: Vec<Value> = if let Some(rows) = list("policies") {
             let steps = rows.chunk_by(|a, b| (&a["piece"], &a["point"]) == (&b["piece"], &b["point"]));

@@ -2,7 +2,6 @@
 //! any two solves.
 
 use super::{Interval, Sample, Search};
-use crate::number::tolerance::{SEARCH_GAP, weight};
 use crate::{Number, Result};
 
 /// A stretch of y without a solve inside.
@@ -31,9 +30,9 @@ fn between<T: Number>(left: &Sample<T>, right: &Sample<T>) -> Option<Bracket<T>>
     Some(Bracket { next: crossing.unwrap_or(lowest), span, lower })
 }
 
-/// The stretch from the outermost solve to `end`. A policy with mean m scores at least M(y) − (y − m)².
+/// The stretch from the outermost solve to `end`.
 fn beyond<T: Number>(outermost: &Sample<T>, span: Interval<T>, end: T) -> Option<Bracket<T>> {
-    let lower = outermost.value.plus(&outermost.y.squared()).minus(&end.minus(&outermost.y).squared());
+    let lower = outermost.least_score(&end);
     span.from.below(&span.to).then_some(Bracket { span, lower, next: end })
 }
 
@@ -78,13 +77,5 @@ impl<T: Number> Search<'_, T> {
                 }
             }
         }
-    }
-
-    fn gap_allowed(&self) -> T {
-        let (Some(best), false) = (&self.best, T::EXACT) else { return T::nought() };
-        let (second, shift) = (best.solved.second.to_float().abs(), self.shift.to_float());
-        let own = SEARCH_GAP * (second + shift * second.sqrt());
-        // Chords cannot resolve less than the error of the solves, however small the moments are.
-        T::from_float(own.max(self.error * self.budget).min(self.budget / 2.0 * weight(shift)))
     }
 }

@@ -16,7 +16,7 @@ use crate::curve::lens::{Lens, with_budgets};
 use crate::curve::oracle::Oracle;
 use crate::curve::sweep::sweep_with;
 use crate::lp::Decomposition;
-use crate::number::tolerance::weight;
+use crate::number::tolerance::{SEARCH_GAP, weight};
 use crate::settings::Monitor;
 use crate::simplex::{Solved, Target};
 use crate::{Method, Model, Number, Policy, Result, Settings};
@@ -132,6 +132,13 @@ struct Sample<T> {
     improved: bool,
 }
 
+impl<T: Number> Sample<T> {
+    /// No policy with this mean scores less, or it would have been better at y.
+    fn least_score(&self, mean: &T) -> T {
+        self.value.plus(&mean.times(&self.y.plus(&self.y).minus(mean)))
+    }
+}
+
 struct Incumbent<T> {
     solved: Solved<T>,
     score: T,
@@ -153,6 +160,14 @@ struct Search<'a, T: Number> {
 impl<T: Number> Search<'_, T> {
     fn best_score(&self) -> T {
         self.best.as_ref().map_or_else(T::nought, |best| best.score.clone())
+    }
+
+    fn gap_allowed(&self) -> T {
+        let (Some(best), false) = (&self.best, T::EXACT) else { return T::nought() };
+        let (second, shift) = (best.solved.second.to_float().abs(), self.shift.to_float());
+        let own = SEARCH_GAP * (second + shift * second.sqrt());
+        // Chords cannot resolve less than the error of the solves, however small the moments are.
+        T::from_float(own.max(self.error * self.budget).min(self.budget / 2.0 * weight(shift)))
     }
 
     /// Solves M(y). With `roughly`, a y whose value is far above the best score gets a lower bound only.

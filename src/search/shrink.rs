@@ -1,6 +1,6 @@
 //! Xia and Ma's Algorithm 1 and Algorithm 1-Plus.
 
-use super::{Interval, Search};
+use super::{Interval, Sample, Search};
 use crate::number::tolerance::SLIVER;
 use crate::{Number, Result};
 
@@ -9,7 +9,7 @@ impl<T: Number> Search<'_, T> {
     pub(super) fn shrink(&mut self, plus: bool) -> Result<f64> {
         let low = self.lens.scale.low.clone();
         let mut domain = vec![Interval::closed(low.clone(), self.lens.scale.high.clone())];
-        let mut widest_dropped: f64 = 0.0;
+        let (mut samples, mut gap) = (Vec::new(), 0f64);
         while let Some(y) = domain.last().map(Interval::midpoint) {
             let sample = self.sample(y, false)?;
             // No policy whose mean is as near to y as this one's can be better.
@@ -18,24 +18,34 @@ impl<T: Number> Search<'_, T> {
                 vec![(mirrored.clone().smaller(sample.mean.clone()), mirrored.larger(sample.mean.clone()))];
             if plus && !self.shift.is_nought() {
                 // Nor can one whose mean is at most mean − β·variance, even without any risk.
-                let score =
-                    sample.value.plus(&sample.y.squared()).minus(&sample.y.minus(&sample.mean).squared());
-                let hopeless = score.over(&self.shift).negated();
+                let hopeless = sample.least_score(&sample.mean).over(&self.shift).negated();
                 cuts.extend((!hopeless.below(&low)).then(|| (low.clone(), hopeless)));
             }
             for (from, to) in &cuts {
                 domain = domain.into_iter().flat_map(|interval| interval.without(from, to)).collect();
             }
-            // Rounding leaves slivers between cuts that should meet. One of width w hides at most w².
+            samples.push(sample);
             domain.retain(|interval| {
-                let size = interval.from.to_float().abs().max(sample.value.to_float().abs().sqrt().min(1.0));
-                let width = interval.to.minus(&interval.from).to_float();
-                let kept = T::EXACT || width > SLIVER * size.max(SLIVER);
-                widest_dropped = widest_dropped.max(if kept { 0.0 } else { width });
-                kept
+                let hidden = self.hidden_in_sliver(interval, &samples);
+                gap = gap.max(hidden.unwrap_or(0.0));
+                hidden.is_none()
             });
             self.record(&domain);
         }
-        Ok(widest_dropped * widest_dropped)
+        Ok(gap)
+    }
+
+    /// Rounding leaves slivers between cuts that should meet. If `interval` is one that can be dropped, this is
+    /// how much better a policy with its mean there can be.
+    fn hidden_in_sliver(&self, interval: &Interval<T>, samples: &[Sample<T>]) -> Option<f64> {
+        let width = interval.to.minus(&interval.from).to_float();
+        if T::EXACT || width > SLIVER {
+            return None;
+        }
+        let least =
+            |sample: &Sample<T>| sample.least_score(&interval.from).smaller(sample.least_score(&interval.to));
+        let hidden = self.best_score().minus(&samples.iter().map(least).reduce(T::larger)?);
+        let is_spent = width <= f64::EPSILON * (4.0 * interval.from.to_float().abs()).max(f64::EPSILON);
+        (is_spent || !self.gap_allowed().below(&hidden)).then(|| hidden.to_float())
     }
 }

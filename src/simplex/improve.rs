@@ -101,7 +101,8 @@ impl<T: Scalar> Simplex<T> {
         let (mut changes, mut gains) = (Vec::new(), vec![0.0; tableau.policy.len()]);
         let rounding = self.accuracy.rounding.scaled(2.0);
         // More precision is there to tame large potentials, not to chase savings that `f64` could not report.
-        let floor = T::slack(PETTY_SAVING).over(&self.accuracy.steps);
+        let [floor, most] = [PETTY_SAVING, self.accuracy.budget / 16.0]
+            .map(|share| T::slack(share).over(&self.accuracy.steps));
         for (state, &basic) in tableau.policy.iter().enumerate() {
             let residual = self.priced(state, basic as usize);
             let current = order.key(residual.clone());
@@ -126,7 +127,7 @@ impl<T: Scalar> Simplex<T> {
                     let terms = self.prices.drifts[lane][row].magnitude().plus(&costs);
                     rounding
                         .times(&terms)
-                        .larger(floor.times(&costs))
+                        .larger(floor.times(&costs).smaller(most.clone()))
                         .plus(&T::roundoff().times(&level).scaled(2.0))
                         .plus(&residual[lane].magnitude())
                 });

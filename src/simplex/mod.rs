@@ -34,6 +34,8 @@ use path::Path;
 use state::Facing;
 #[cfg(feature = "python")]
 pub(crate) use windows::even_splits;
+#[cfg(feature = "internals")]
+pub(crate) use {pattern::Pattern, sparse::SparseLu};
 
 use crate::lp::OccupancyLp;
 use crate::number::{Numeral, Scalar};

@@ -61,13 +61,17 @@ fn least_variance(toy: &Toy, mean: f64) -> Option<f64> {
         (0..count).flat_map(|state| (0..toy.actions(state)).map(move |action| (state, action)))
     {
         let [share, passing] = [(); 2].map(|()| unknowns.add(variable().min(0)));
-        balance[state] += share;
+        balance[state] += (1.0 - gamma) * share;
         arrival[state] += share;
-        for row in toy.rows.iter().filter(|row| (row.state, row.action) == (state, action)) {
-            balance[row.next] -= gamma * float(&row.probability) * share;
-            if row.next != state {
-                arrival[state] += float(&row.probability) * passing;
-                arrival[row.next] -= float(&row.probability) * passing;
+        for row in
+            toy.rows.iter().filter(|row| (row.state, row.action) == (state, action) && row.next != state)
+        {
+            for (sums, flow) in [
+                (&mut balance, gamma * float(&row.probability) * share),
+                (&mut arrival, float(&row.probability) * passing),
+            ] {
+                sums[state] += flow.clone();
+                sums[row.next] -= flow;
             }
         }
         let moments = toy.moments(state, action);

@@ -91,12 +91,15 @@ fn every_method_agrees_with_brute_force() {
 
 #[test]
 fn extreme_numbers_keep_the_error_bound() {
-    for_seeds(250, |seed| {
+    let property = |seed| {
         let toy = Toy::extreme(seed);
         let points = all_earnings(&toy);
         exact_mode_is_brute_force(&toy, &points);
         floats_keep_their_bound(&toy, &points);
-    });
+    };
+    // Constant rewards between two floats; a way out that takes 1e40 steps; an optimum in a sliver of the domain.
+    [2199, 2216, 5908].into_iter().for_each(property);
+    for_seeds(250, property);
 }
 
 #[test]

@@ -1,0 +1,177 @@
+"""A Markov decision process, from wherever the user holds it."""
+
+import csv
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any, Literal
+
+from . import _arrays, _native
+from ._options import Start, start_weights, whole
+from ._results import FORMAT_VERSION, Info, check_version
+from ._sources import ArraySource, ExampleSource, FileSource, Source
+
+PathLike = str | os.PathLike[str]
+
+
+def frame_text(frame: Any) -> bytes:
+    """A DataFrame as CSV in memory, so that it gets all the checks that a file does."""
+    frame = frame.reset_index(drop=all(name is None or name in frame.columns for name in frame.index.names))
+    # pandas turns whole numbers into floats at the least excuse, and the label 1.0 is not the label 1.
+    for place in range(frame.shape[1]):
+        column = frame.iloc[:, place]
+        if column.dtype.kind == "f" and ((column.abs() < 2**53) & (column % 1 == 0)).all():
+            frame.isetitem(place, column.astype("int64"))
+    return bytes(frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode())
+
+
+class Model:
+    """A finite Markov decision process. Make one with a class method; it does not change afterwards.
+
+    With `exact=True` the model is checked, and by default solved, in fractions.
+    """
+
+    def __init__(self, source: Source, exact: bool, start: list[tuple[str, str]] | None = None) -> None:
+        self._source, self._exact, self._start = source, exact, start
+        self._made: dict[bool, _native.Model] = {}
+
+    def _engine(self, exact: bool | None = None) -> _native.Model:
+        exact = self._exact if exact is None else bool(exact)
+        if exact not in self._made:
+            source = self._source
+            if isinstance(source, FileSource):
+                self._made[exact], files = _native.Model.read(source, exact)
+                self._source = replace(source, files=source.files or {str(path): text for path, text in files})
+            elif isinstance(source, ArraySource):
+                self._made[exact] = _native.Model.build(source, exact)
+            else:
+                self._made[exact] = _native.Model.example(source.family, source.size, source.seed, exact)
+        return self._made[exact]
+
+    def _checked(self) -> "Model":
+        for notice in self.notices:
+            warnings.warn(notice, stacklevel=3)
+        return self
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        *,
+        columns: Mapping[str, str | int] | None = None,
+        outcome: str | int | None = None,
+        reward_file: PathLike | None = None,
+        reward_model: str | None = None,
+        exact: bool = False,
+    ) -> "Model":
+        """Reads a table, a Storm `.drn` file or a PRISM `.tra` file. The keywords are the command's options."""
+        mapping = {role: str(header) for role, header in (columns or {}).items()}
+        picked = None if outcome is None else str(outcome)
+        rewards = None if reward_file is None else os.fspath(reward_file)
+        return cls(FileSource(os.fspath(path), None, mapping, picked, rewards, reward_model), exact)._checked()
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        columns: Mapping[str, str | int] | None = None,
+        outcome: str | int | None = None,
+        exact: bool = False,
+    ) -> "Model":
+        """A pandas DataFrame with the columns of a table. In messages its first row is line 2."""
+        mapping = {role: str(header) for role, header in (columns or {}).items()}
+        picked = None if outcome is None else str(outcome)
+        return cls(FileSource("DataFrame", {"DataFrame": frame_text(frame)}, mapping, picked), exact)._checked()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        P: Any,
+        R: Any,
+        *,
+        layout: Literal["actions-first", "states-first"] | None = None,
+        exact: bool = False,
+    ) -> "Model":
+        """Transition and reward arrays. States and actions are labelled by their numbers.
+
+        `P` is P[action, state, next] as in pymdptoolbox ("actions-first"), dense or a list of sparse matrices;
+        or P[state, action, next] ("states-first"). Where the shapes fit both, `layout` must be given.
+        `R` is R[state], R[state, action], or shaped like `P`. A reward of -inf rules an action out.
+        """
+        return cls(_arrays.from_arrays(P, R, layout), exact)._checked()
+
+    @classmethod
+    def from_quantecon(cls, program: Any, *, exact: bool = False) -> "Model":
+        """A `DiscreteDP` in either form. Its own beta is a discount, and is not used: pass `discount=` for that."""
+        return cls(_arrays.from_quantecon(program), exact)._checked()
+
+    @classmethod
+    def from_gymnasium(
+        cls,
+        env: Any,
+        *,
+        terminal: Literal["absorb", "restart", "ignore"] = "absorb",
+        start: Start | None = None,
+        exact: bool = False,
+    ) -> "Model":
+        """A toy-text environment, or its table `P`. The start is the environment's own unless one is given.
+
+        A step that terminates an episode earns its reward. After it, by `terminal`:
+        "absorb": the process stays in an added state "terminal" at reward 0, which suits a discount;
+        "restart": a new episode begins at the start, which suits the long-run average;
+        "ignore": the process goes on to the next state that the table lists.
+        """
+        inner = getattr(env, "unwrapped", env)
+        table = inner if isinstance(inner, Mapping) else inner.P
+        start = getattr(inner, "initial_state_distrib", None) if start is None else start
+        states = [str(state) for state in table]
+        if isinstance(start, str) and start == "uniform":
+            start = dict.fromkeys(states, f"1/{len(states)}")
+        weights = (
+            None
+            if start is None
+            else [weight for weight in start_weights(start, states) if weight[1] not in ("0", "0.0")]
+        )
+        return cls(_arrays.from_gymnasium(table, terminal, weights), exact, weights)._checked()
+
+    @classmethod
+    def example(
+        cls,
+        family: Literal["inventory", "garnet", "tandem"],
+        size: int,
+        *,
+        seed: int = 0,
+        exact: bool = False,
+    ) -> "Model":
+        """A model of one of the families of `plp-mv example`."""
+        return cls(ExampleSource(family, whole("size", size), whole("seed", seed)), exact)._checked()
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The labels of the states."""
+        return tuple(self._engine().states())
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Every repair and interpretation made while the model was read. Each was a warning too."""
+        return tuple(self._engine().notices())
+
+    def info(self) -> Info:
+        """Sizes and structure."""
+        return Info(**self._engine().info())
+
+    def __repr__(self) -> str:
+        info = self.info()
+        return f"<Model: {info.states} states, {info.pairs} state-action pairs, {info.transitions} transitions>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return FORMAT_VERSION, type(self._source).__name__, asdict(self._source), self._exact, self._start
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        check_version(state[0])
+        _, kind, fields, self._exact, self._start = state
+        self._source = {source.__name__: source for source in (FileSource, ArraySource, ExampleSource)}[kind](**fields)
+        self._made = {}

@@ -1,0 +1,60 @@
+"""Keywords in the form that the engine takes. Numbers go as text, so that exact mode reads 0.1 as 1/10."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Real = float | Fraction | Decimal | str
+Start = str | int | Mapping[Any, Real] | Sequence[Real] | NDArray[Any]
+
+
+def text(value: Real | None) -> str | None:
+    return None if value is None else str(value)
+
+
+def beta_text(beta: Real | None, variance_only: bool) -> str | None:
+    """None stands for the variance alone."""
+    if variance_only and beta is not None:
+        raise InputError("give beta or variance_only, not both")
+    return None if variance_only else str(1 if beta is None else beta)
+
+
+def whole(name: str, value: int | None) -> int:
+    if value is not None and not (isinstance(value, int | np.integer) and 0 <= value < 2**63):
+        raise InputError(f"{name} is {value!r}, but must be a whole number, 0 or more")
+    return int(value or 0)
+
+
+def start_weights(start: Start, states: Sequence[str]) -> list[tuple[str, str]]:
+    """A label, a mapping from labels to chances, or a chance for each of `states`."""
+    if isinstance(start, Mapping):
+        return [(str(state), str(chance)) for state, chance in start.items()]
+    if not isinstance(start, list | tuple | np.ndarray) or str(start) in states:
+        return [(str(start), "1")]
+    if len(start) != len(states) - (states[-1] == "terminal") and len(start) != len(states):
+        raise InputError(f"start has {len(start)} chances, but the model has {len(states)} states")
+    return [(state, str(chance)) for state, chance in zip(states, start, strict=False)]
+
+
+@dataclass(frozen=True)
+class Options:
+    beta: str | None
+    rewards: str
+    start: list[tuple[str, str]] | None
+    uniform_start: bool
+    discount: str | None
+    threads: int
+    y_from: str | None = None
+    y_to: str | None = None
+    tolerance: float | None = None
+    base: str = "policy-iteration"
+    method: str = "bound"
+    initial_y: str | None = None
+    seed: int = 0

@@ -1,0 +1,93 @@
+"""The report in Chromium, against the command line."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+@pytest.fixture
+def open_report(command, tmp_path):
+    with sync_playwright() as playwright:
+        program = shutil.which("chromium")
+        assert program, "install Debian's chromium package"
+        page = playwright.chromium.launch(executable_path=program, args=QUIET).new_page(offline=True)
+        complaints = []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("request", lambda request: request.url.startswith("file:") or complaints.append(request.url))
+
+        def open_report(*arguments):
+            command("report", *arguments, "-o", tmp_path / "report.html")
+            page.goto((tmp_path / "report.html").as_uri())
+            return page
+
+        yield open_report
+        assert complaints == []
+
+
+def shown(page, name):
+    return float(page.locator(f"#{name}").get_attribute("data-value"))
+
+
+def policy(page):
+    return dict(
+        page.eval_on_selector_all("#policy tr", "rows => rows.map(r => [0, 1].map(c => r.cells[c].textContent))")
+    )
+
+
+def pictures(page):
+    return [page.locator(f"#{chart} .chosen").get_attribute("d") for chart in ("frontier", "curve")]
+
+
+@pytest.mark.parametrize("family", [("inventory", 4), ("tandem", 20)])
+def test_the_slider_finds_the_commands_numbers(open_report, command, tmp_path, family):
+    model = tmp_path / "model.csv"
+    command("example", *family, "-o", model)
+    page, seen = open_report(model, "--beta", 10), []
+    assert shown(page, "beta-shown") == 10
+    for position in [None, 0, 130, 210, 330, 400]:
+        if position is not None:
+            page.locator("#slider").fill(str(position))
+        beta = shown(page, "beta-shown")
+        best = command(
+            "sweep", model, *(["--variance-only"] if position == 400 else ["--beta", beta]), "--format", "json"
+        )["optimum"]
+        for name in ["mean", "variance", "eta"]:
+            assert shown(page, name) == pytest.approx(best[name], rel=1e-9, abs=1e-11)
+            assert float(page.inner_text(f"#{name}")) == pytest.approx(best[name], rel=1e-6, abs=1e-11)
+        if position not in (0, 400):
+            assert policy(page).items() <= best["policy"].items()
+        seen.append(pictures(page))
+    assert all(len(set(places)) >= 4 for places in zip(*seen, strict=True))
+
+
+def test_it_works_by_keyboard_at_phone_width(open_report, data):
+    page = open_report(data / "wind_battery.csv")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.keyboard.press("Tab")
+    page.keyboard.press("Home")
+    boldest = shown(page, "variance")
+    assert shown(page, "beta-shown") == 0
+    for key in ["Tab", "Tab", "Tab", "Enter"]:
+        page.keyboard.press(key)
+    assert shown(page, "variance") < boldest
+    assert page.inner_text("#beta-help").startswith("Policy 2 of")
+
+
+def test_labels_are_shown_as_text(open_report, tmp_path):
+    state, action = "</script><!--<script>", "<img src=x onerror=console.log(1)>"
+    model = tmp_path / "<b>{{data}}.csv"
+    model.write_text(f"state,action,next_state,probability,reward\n{state},{action},{state},1,1\n")
+    page = open_report(model, "--start", state)
+    assert policy(page) == {state: action}
+    assert model.name in page.inner_text("h1") and state in page.inner_text("dl")

@@ -1,0 +1,258 @@
+//! Models from Python, and the computations on them.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::{PyBytes, PyDict};
+
+use super::curve::{Curve, choices};
+use super::options::{Options, named, number};
+use super::{Cancelled, Either, Exported, dict, either, interruptible};
+use crate::curve::stored::splits;
+use crate::input::{Disk, Files};
+use crate::{BigRational, Error, Example, ModelBuilder, Number, ReadOptions, Result};
+
+/// A model's files. They are taken from the disk once, and kept: exact mode and other machines read them again.
+struct Archive {
+    kept: Option<BTreeMap<PathBuf, PyBackedBytes>>,
+    copies: RefCell<BTreeMap<PathBuf, Vec<u8>>>,
+    cancelled: Cancelled,
+}
+
+struct Copying<'a> {
+    from: Box<dyn Read + 'a>,
+    path: PathBuf,
+    archive: &'a Archive,
+}
+
+impl Read for Copying<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.archive.cancelled.load(Ordering::Relaxed) {
+            return Err(io::Error::other("interrupted"));
+        }
+        let read = self.from.read(buffer)?;
+        self.archive
+            .copies
+            .borrow_mut()
+            .get_mut(&self.path)
+            .into_iter()
+            .for_each(|copy| copy.extend_from_slice(&buffer[..read]));
+        Ok(read)
+    }
+}
+
+impl Files for Archive {
+    fn open(&self, path: &Path) -> Result<Box<dyn Read + '_>> {
+        let from: Box<dyn Read> = match &self.kept {
+            Some(kept) => Box::new(
+                &kept.get(path).ok_or_else(|| Error::io(path.display(), io::ErrorKind::NotFound.into()))?[..],
+            ),
+            None => {
+                self.copies.borrow_mut().insert(path.to_owned(), Vec::new());
+                Box::new(Disk::file(path)?)
+            }
+        };
+        Ok(Box::new(Copying { from, path: path.to_owned(), archive: self }))
+    }
+
+    fn exists(&self, path: &Path) -> bool {
+        self.kept.as_ref().map_or_else(|| Disk.exists(path), |kept| kept.contains_key(path))
+    }
+}
+
+#[derive(FromPyObject)]
+struct FileSource {
+    path: PathBuf,
+    files: Option<BTreeMap<PathBuf, PyBackedBytes>>,
+    columns: BTreeMap<String, String>,
+    outcome: Option<String>,
+    reward_file: Option<PathBuf>,
+    reward_model: Option<String>,
+}
+
+/// Little-endian floats, or text where a float would not do.
+#[derive(FromPyObject)]
+enum Numbers {
+    Floats(PyBackedBytes),
+    Texts(Vec<String>),
+}
+
+impl Numbers {
+    fn get<T: Number>(&self, index: usize) -> Option<Result<T>> {
+        use crate::number::Numeral;
+        match self {
+            Self::Texts(texts) => texts.get(index).map(|text| number("the model", text)),
+            Self::Floats(bytes) => {
+                bytes.as_chunks().0.get(index).map(|&bytes| f64::from_le_bytes(bytes)).map(|value| {
+                    if T::EXACT { number("the model", &value.write()) } else { Ok(T::from_float(value)) }
+                })
+            }
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+struct ArraySource {
+    states: Vec<String>,
+    actions: Vec<String>,
+    /// The state, the action and the next state of each outcome, as little-endian 32-bit places in the labels.
+    places: PyBackedBytes,
+    probabilities: Numbers,
+    rewards: Numbers,
+}
+
+impl ArraySource {
+    fn build<T: Number>(&self) -> Result<crate::Model<T>> {
+        let mut builder = ModelBuilder::new();
+        let misfit = || Error::Setting("the arrays of the model do not fit each other".into());
+        for (index, [state, action, next]) in self.places.as_chunks().0.as_chunks().0.iter().enumerate() {
+            let [state, action, next] =
+                [(&self.states, state), (&self.actions, action), (&self.states, next)].map(
+                    |(labels, &place)| labels.get(u32::from_le_bytes(place) as usize).ok_or_else(misfit),
+                );
+            let [probability, reward] =
+                [&self.probabilities, &self.rewards].map(|numbers| numbers.get(index).ok_or_else(misfit));
+            builder.outcome(state?, action?, next?, probability??, reward??);
+        }
+        builder.build()
+    }
+}
+
+#[pyclass(frozen, module = "plp_mv._native")]
+pub struct Model(Either<Arc<crate::Model<f64>>, Arc<crate::Model<BigRational>>>);
+
+type Dict<'py> = PyResult<Bound<'py, PyDict>>;
+
+/// Makes a model in the number type asked for.
+macro_rules! made {
+    ($exact:expr, $make:expr) => {
+        Model(if $exact { Either::Exact(Arc::new($make)) } else { Either::Float(Arc::new($make)) })
+    };
+}
+
+fn solve<'py, T: Exported>(py: Python<'py>, model: Arc<crate::Model<T>>, options: Options) -> Dict<'py> {
+    let found = interruptible(py, move |cancelled| crate::solve(&model, &options.settings(cancelled)?))?;
+    let probe = |probe: crate::Probe<T>| {
+        let domain: Vec<_> = probe
+            .domain
+            .into_iter()
+            .map(|part| (part.from, part.to, part.includes_from, part.includes_to))
+            .collect();
+        (probe.y, probe.mean, probe.variance, probe.eta, probe.best_eta, domain)
+    };
+    Ok(dict!(py,
+        mean: found.mean, variance: found.variance, eta: found.eta, policy: choices(py, &found.policy)?,
+        is_global: found.global, error_bound: found.error_bound, trace: found.trace.into_iter().map(probe).collect::<Vec<_>>(),
+    ))
+}
+
+fn evaluate<'py, T: Exported>(
+    py: Python<'py>,
+    model: Arc<crate::Model<T>>,
+    policy: Vec<(String, String)>,
+    options: Options,
+) -> Dict<'py> {
+    let found = interruptible(py, move |cancelled| {
+        let policy = model.policy(policy.iter().map(|(state, action)| (&**state, &**action)))?;
+        crate::evaluate(&model, &policy, &options.settings(cancelled)?)
+    })?;
+    Ok(dict!(py,
+        mean: found.mean, variance: found.variance, eta: found.eta, optimal_eta: found.optimal_eta, gap: found.gap,
+        error_bound: found.error_bound, occupancy: found.occupancy, classes: found.classes,
+    ))
+}
+
+#[pymethods]
+impl Model {
+    /// The model, and the files that were taken from the disk.
+    #[staticmethod]
+    fn read(
+        py: Python<'_>,
+        source: FileSource,
+        exact: bool,
+    ) -> PyResult<(Self, Vec<(PathBuf, Bound<'_, PyBytes>)>)> {
+        let (model, copies) = interruptible(py, move |cancelled| {
+            let mut options = source
+                .columns
+                .iter()
+                .fold(ReadOptions::new(), |options, (role, header)| options.column(role, header));
+            options = source.outcome.iter().fold(options, |options, value| options.outcome(value));
+            options = source.reward_model.iter().fold(options, |options, name| options.reward_model(name));
+            options = source.reward_file.iter().fold(options, ReadOptions::reward_file);
+            let archive = Archive { kept: source.files, copies: RefCell::default(), cancelled };
+            Ok((made!(exact, options.read_in(&archive, &source.path)?), archive.copies.take()))
+        })?;
+        Ok((model, copies.into_iter().map(|(path, bytes)| (path, PyBytes::new(py, &bytes))).collect()))
+    }
+
+    #[staticmethod]
+    fn build(py: Python, source: ArraySource, exact: bool) -> PyResult<Self> {
+        interruptible(py, move |_| Ok(made!(exact, source.build()?)))
+    }
+
+    #[staticmethod]
+    fn example(py: Python, family: &str, size: usize, seed: u64, exact: bool) -> PyResult<Self> {
+        let families = [
+            ("inventory", Example::Inventory(size)),
+            ("garnet", Example::Garnet(size, seed)),
+            ("tandem", Example::Tandem(size)),
+        ];
+        let example = named("family", family, &families)?;
+        interruptible(py, move |_| Ok(made!(exact, example.model()?)))
+    }
+
+    fn states(&self) -> Vec<&str> {
+        either!(&self.0, model => model.states().collect())
+    }
+
+    fn notices(&self) -> &[String] {
+        either!(&self.0, model => model.notices())
+    }
+
+    fn info<'py>(&self, py: Python<'py>) -> Dict<'py> {
+        either!(&self.0, model => {
+            let info = py.detach(|| model.info());
+            Ok(dict!(py,
+                states: info.states, pairs: info.pairs, transitions: info.transitions, reward_range: info.reward_range,
+                end_components: info.end_components, outcome_rewards: info.outcome_rewards, start: info.start,
+            ))
+        })
+    }
+
+    fn read_policy<'py>(&self, py: Python<'py>, text: &[u8], name: &str, piece: Option<usize>) -> Dict<'py> {
+        let source = crate::input::Source::new(text, name)?;
+        choices(py, &either!(&self.0, model => crate::output::stored::read_policy(source, model, piece))?)
+    }
+
+    fn splits(&self, py: Python, options: Options, count: usize) -> PyResult<Vec<String>> {
+        use crate::number::Numeral;
+        either!(self.0.clone(), model => interruptible(py, move |cancelled| {
+            Ok(splits(&model, &options.settings(cancelled)?, count)?.iter().map(Numeral::write).collect())
+        }))
+    }
+
+    fn sweep(&self, py: Python, options: Options) -> PyResult<Curve> {
+        Ok(Curve(
+            either!(map self.0.clone(), model => interruptible(py, move |cancelled| crate::sweep(&model, &options.settings(cancelled)?))?),
+        ))
+    }
+
+    fn solve<'py>(&self, py: Python<'py>, options: Options) -> Dict<'py> {
+        either!(self.0.clone(), model => solve(py, model, options))
+    }
+
+    fn evaluate<'py>(&self, py: Python<'py>, policy: Vec<(String, String)>, options: Options) -> Dict<'py> {
+        either!(self.0.clone(), model => evaluate(py, model, policy, options))
+    }
+
+    fn check(&self, py: Python, options: Options) -> PyResult<Vec<(&'static str, String, String)>> {
+        let checks = either!(self.0.clone(), model => interruptible(py, move |cancelled| crate::check(&model, &options.settings(cancelled)?)))?;
+        Ok(checks.into_iter().map(|check| (check.name, check.verdict.to_string(), check.detail)).collect())
+    }
+}
