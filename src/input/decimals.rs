@@ -1,8 +1,10 @@
-//! Decimal commas and thousands separators. "1,250" alone is ambiguous, so the whole file has to decide.
+//! Currencies, decimal commas and thousands separators. "1,250" alone is ambiguous, so the whole file has to decide.
 
 use std::borrow::Cow;
 
 use crate::error::{Fault, quoted};
+
+const CURRENCIES: [char; 5] = ['$', '€', '£', '¥', '₹'];
 
 /// A cell, for a message.
 #[derive(Clone, Debug)]
@@ -22,6 +24,7 @@ pub(super) struct Marks {
     doubtful_point: Option<Sighting>,
     doubtful_comma: Option<Sighting>,
     thousands: Option<Sighting>,
+    currency: Option<char>,
 }
 
 /// Whether `text` is a whole number with `mark` between groups of three digits.
@@ -41,6 +44,31 @@ impl Marks {
         let looks_grouped =
             || text.len() <= 10 && matches!(text.as_bytes(), [.., b'.', _, _, _]) && !text.starts_with('0');
         self.point.is_some() && (self.doubtful_point.is_some() || !looks_grouped())
+    }
+
+    /// A sum of money as a spreadsheet shows it, without its currency and with a leading minus: ($5) is -5.
+    pub fn amount<'a>(&mut self, text: &'a str) -> Result<Cow<'a, str>, &'static str> {
+        if text.ends_with(|c: char| c.is_ascii_digit()) && !text.contains(CURRENCIES) {
+            return Ok(text.into());
+        }
+        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let (mut signs, mut rest) = (usize::from(bracketed.is_some()), bracketed.unwrap_or(text));
+        let mut currencies = text.chars().filter(|c| CURRENCIES.contains(c));
+        if let Some(currency) = currencies.next() {
+            if currencies.next().is_some() || *self.currency.get_or_insert(currency) != currency {
+                return Err("brings in a second currency; use one for all");
+            }
+            if let Some(after) = rest.strip_prefix(['-', '−']) {
+                (signs, rest) = (signs + 1, after);
+            }
+            rest = rest.trim_matches(|c: char| c == currency || c.is_whitespace());
+        }
+        let inner = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        if let Some(inner) = inner.or(rest.strip_suffix('-')) {
+            (signs, rest) = (signs + 1, inner);
+        }
+        // A second sign is left in, for the parser to refuse.
+        Ok(("-".repeat(signs) + rest).into())
     }
 
     /// The number with a decimal point and no grouping. What is malformed is left for the parser to refuse.

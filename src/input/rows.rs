@@ -75,9 +75,9 @@ impl<'a> Rows<'a> {
         Ok(false)
     }
 
-    /// Records a flaw, unless the row is only the header again.
+    /// Records a flaw, unless the row is only the header again, or the fence of a pasted code block.
     pub fn reject(&mut self, row: &Record, (place, message): Flaw) -> Result<()> {
-        if self.header.is_repeated(row) {
+        if self.header.is_repeated(row) || (row.get(0) == "```" && row.filled() == 1) {
             return Ok(());
         }
         self.faults.push(self.source.fault(message).on_line(row.line).in_column(place + 1))
@@ -120,7 +120,8 @@ impl<'a> Rows<'a> {
         {
             return Ok(number);
         }
-        read(&self.marks.standard(text, row.line, place + 1))
+        (self.marks.amount(text))
+            .and_then(|amount| read(&self.marks.standard(&amount, row.line, place + 1)))
             .map_err(|cause| (place, format!("the {what} {} {cause}", quoted(text))))
     }
 
