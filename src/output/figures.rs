@@ -47,7 +47,8 @@ impl Sketch {
         [(from - margin).max(self.window[0]), (to + margin).min(self.window[1])]
     }
 
-    fn panel(&self, title: String, [from, to]: [f64; 2], optimum: &'static str) -> Panel {
+    /// With `clipped`, steep flanks are cut off, so that they do not flatten the minima between them.
+    fn panel(&self, title: String, [from, to]: [f64; 2], clipped: bool, optimum: &'static str) -> Panel {
         let bends = self.within([from, to]);
         let mut ys: Vec<f64> = (0..=800)
             .map(|step| from + (to - from) * f64::from(step) / 800.0)
@@ -55,7 +56,7 @@ impl Sketch {
             .collect();
         ys.sort_by(f64::total_cmp);
         let line: Vec<Point> = ys.into_iter().map(|y| self.at(y)).collect();
-        // Steep flanks are cut off, so that they do not flatten the minima between them.
+
         let minima: Vec<Point> =
             self.minima.iter().copied().filter(|minimum| (from..=to).contains(&minimum.0)).collect();
         let between = |point: &&Point| {
@@ -66,7 +67,15 @@ impl Sketch {
         };
         let (lowest, ridge) =
             (self.at(self.best).1, line.iter().filter(between).map(|point| point.1).fold(f64::MIN, f64::max));
-        let ceiling = if minima.len() > 1 { lowest + 1.5 * (ridge - lowest) } else { f64::INFINITY };
+        let mut heights: Vec<f64> =
+            (0..=40).map(|step| self.at(from + (to - from) * f64::from(step) / 40.0).1).collect();
+        heights.sort_by(f64::total_cmp);
+        // Half the curve stays in view, however close together the minima are.
+        let ceiling = if clipped && minima.len() > 1 {
+            (lowest + 1.5 * (ridge - lowest)).max(heights[20])
+        } else {
+            f64::INFINITY
+        };
         Panel {
             title,
             x: Axis::around("pseudo mean y", [from, to], [0.0; 2]),
@@ -112,14 +121,14 @@ pub fn curve<T: Number>(context: &Context<T>, curve: &Curve<T>, out: &mut dyn Wr
     let optimum = if best.global { "global minimum" } else { "minimum in the window" };
     let title =
         format!("The curve for {}: {}", context.objective(), counted(pieces.len(), "piece", "pieces"));
-    let mut panels = vec![sketch.panel(title, wide, optimum)];
+    let mut panels = vec![sketch.panel(title, wide, true, optimum)];
     if sketch.within(wide).len() > CROWD {
         let near = &sketch.breakpoints
             [best.piece.saturating_sub(CROWD / 3)..sketch.breakpoints.len().min(best.piece + CROWD / 3)];
         let close =
             sketch.view(near.iter().copied().filter(|y| (wide[0]..=wide[1]).contains(y)), 1e-7 * size);
         let [eta, y] = [&best.eta, &best.y].map(|value| rounded(value.to_float(), context.digits() - 3));
-        panels.push(sketch.panel(format!("Near the optimum: eta = {eta} at y = {y}"), close, optimum));
+        panels.push(sketch.panel(format!("Near the optimum: eta = {eta} at y = {y}"), close, false, optimum));
     }
     plot::write(&panels, out)
 }

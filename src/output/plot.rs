@@ -20,6 +20,17 @@ pub const PALE: RGBColor = RGBColor(150, 200, 235);
 const WIDTH: u32 = 900;
 const HEIGHT: u32 = 400;
 
+/// plotters rounds to whole units, which makes a curve ragged. So a pixel is this many of its units.
+const FINE: u32 = 8;
+
+fn at(x: i32, y: i32) -> (i32, i32) {
+    (x * FINE as i32, y * FINE as i32)
+}
+
+fn font(pixels: u32) -> TextStyle<'static> {
+    ("sans-serif", pixels * FINE).into()
+}
+
 pub enum Marks {
     /// Separate lines, and their width.
     Lines(Vec<Vec<Point>>, u32),
@@ -60,7 +71,8 @@ impl Axis {
         } else {
             0.0
         };
-        let unit = if (1e-3..1e6).contains(&range) { 1.0 } else { power };
+        let size = (low - origin).abs().max((high - origin).abs());
+        let unit = if (1e-3..1e6).contains(&size) { 1.0 } else { 10f64.powf(size.log10().floor()) };
         label.extend((origin != 0.0).then(|| format!(", above {}", rounded(origin, 15))));
         label.extend((unit != 1.0).then(|| format!(", in units of {unit:.0e}")));
         Self { label, ends: [low - spare[0] * range, high + spare[1] * range], origin, unit, whole: false }
@@ -99,13 +111,14 @@ type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
 impl Panel {
     fn draw(&self, area: &DrawingArea<SVGBackend, Shift>) -> Drawn {
         let (x, y) = (&self.x, &self.y);
-        let (heading, area) = area.split_vertically(62);
-        heading.draw_text(&self.title, &("sans-serif", 20).into_text_style(&heading), (96, 14))?;
+        let (heading, area) = area.split_vertically(62 * FINE);
+        heading.draw_text(&self.title, &font(20), at(106, 14))?;
         let mut chart = ChartBuilder::on(&area)
-            .margin_right(30)
-            .margin_bottom(6)
-            .x_label_area_size(46)
-            .y_label_area_size(96)
+            .margin_left(10 * FINE)
+            .margin_right(30 * FINE)
+            .margin_bottom(6 * FINE)
+            .x_label_area_size(46 * FINE)
+            .y_label_area_size(96 * FINE)
             .build_cartesian_2d(
                 x.place(x.ends[0])..x.place(x.ends[1]),
                 y.place(y.ends[0])..y.place(y.ends[1]),
@@ -113,14 +126,16 @@ impl Panel {
         (chart.configure_mesh().x_desc(&x.label).y_desc(&y.label).x_labels(9).y_labels(8))
             .x_label_formatter(&|place| x.tick(*place))
             .y_label_formatter(&|place| y.tick(*place))
-            .label_style(("sans-serif", 15))
-            .axis_desc_style(("sans-serif", 17))
+            .label_style(font(15))
+            .axis_style(BLACK.stroke_width(FINE))
+            .set_all_tick_mark_size(5 * FINE)
+            .axis_desc_style(font(17))
             .max_light_lines(0)
-            .bold_line_style(RGBColor(232, 232, 232))
+            .bold_line_style(RGBColor(232, 232, 232).stroke_width(FINE))
             .draw()?;
         let pixel = |point: &Point| x.pixel(point.0, WIDTH).zip(y.pixel(point.1, HEIGHT));
         let place = |point: &Point| (x.place(point.0), y.place(point.1));
-        let mut legend = 100;
+        let mut legend = 110;
         for Layer { name, colour, marks } in &self.layers {
             match marks {
                 Marks::Lines(lines, width) => {
@@ -130,12 +145,12 @@ impl Panel {
                         run.extend(run.first().copied().filter(|_| run.len() == 1));
                         chart.draw_series([PathElement::new(
                             run.iter().map(place).collect::<Vec<_>>(),
-                            colour.stroke_width(*width),
+                            colour.stroke_width(width * FINE),
                         )])?;
                     }
                     heading.draw(&PathElement::new(
-                        [(legend - 4, 46), (legend + 12, 46)],
-                        colour.stroke_width((*width).min(6)),
+                        [at(legend - 4, 46), at(legend + 12, 46)],
+                        colour.stroke_width((*width).min(6) * FINE),
                     ))?;
                 }
                 Marks::Dots(points, radius) => {
@@ -145,15 +160,15 @@ impl Panel {
                         pixel(point).is_some_and(|(x, y)| taken.insert((x / radius / 2, y / radius / 2)))
                     });
                     chart.draw_series(
-                        shown.map(|point| Circle::new(place(point), *radius, colour.filled())),
+                        shown.map(|point| Circle::new(place(point), radius * FINE, colour.filled())),
                     )?;
                     if taken.is_empty() {
                         continue;
                     }
-                    heading.draw(&Circle::new((legend + 6, 46), *radius, colour.filled()))?;
+                    heading.draw(&Circle::new(at(legend + 6, 46), radius * FINE, colour.filled()))?;
                 }
             }
-            heading.draw_text(name, &("sans-serif", 15).into_text_style(&heading), (legend + 18, 41))?;
+            heading.draw_text(name, &font(15), at(legend + 18, 41))?;
             legend += 46 + 6 * name.chars().count() as i32;
         }
         Ok(())
@@ -162,9 +177,9 @@ impl Panel {
 
 /// Draws the panels one below the other.
 pub fn write(panels: &[Panel], out: &mut dyn Write) -> io::Result<()> {
-    let mut svg = String::new();
+    let (mut svg, height) = (String::new(), HEIGHT * panels.len() as u32);
     let draw = |svg: &mut String| -> Drawn {
-        let root = SVGBackend::with_string(svg, (WIDTH, HEIGHT * panels.len() as u32)).into_drawing_area();
+        let root = SVGBackend::with_string(svg, (WIDTH * FINE, height * FINE)).into_drawing_area();
         root.fill(&WHITE)?;
         panels
             .iter()
@@ -173,5 +188,6 @@ pub fn write(panels: &[Panel], out: &mut dyn Write) -> io::Result<()> {
         root.present()
     };
     draw(&mut svg).map_err(|cause| io::Error::other(cause.to_string()))?;
-    out.write_all(svg.as_bytes())
+    let size = |units: u32| format!("width=\"{}\" height=\"{}\"", WIDTH * units, height * units);
+    out.write_all(svg.replacen(&size(FINE), &size(1), 1).as_bytes())
 }
