@@ -3,8 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 for reader in ${READERS:-table drn prism policy}; do
-    mkdir -p "fuzz/corpus/$reader"
+    mkdir -p ".fuzz/corpus/$reader"
     # The crate has no unsafe code, so a sanitizer would only slow the search.
-    READER=$reader cargo +nightly fuzz run --sanitizer none readers "fuzz/corpus/$reader" "fuzz/seeds/$reader" \
-        -- -max_total_time="${1:-600}" -timeout=10 -max_len=2048
+    READER=$reader cargo +nightly fuzz run --fuzz-dir .fuzz --sanitizer none readers \
+        ".fuzz/corpus/$reader" ".fuzz/seeds/$reader" -- -max_total_time="${1:-600}" -timeout=10 -max_len=2048
 done
