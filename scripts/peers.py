@@ -116,7 +116,8 @@ def storm_hull(model: Pairs) -> Hull:
     # Storm wants rewards of one sign.
     vectors = {"mean": model.rewards + 1, "second": model.rewards**2}
     rewards = {
-        name: stormpy.models.SparseRewardModel(optional_state_action_reward_vector=list(v)) for name, v in vectors.items()
+        name: stormpy.models.SparseRewardModel(optional_state_action_reward_vector=list(v))
+        for name, v in vectors.items()
     }
     parts = stormpy.models.SparseModelComponents(
         transition_matrix=builder.build(), state_labeling=labels, reward_models=rewards

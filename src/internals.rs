@@ -30,8 +30,11 @@ pub fn read_files<T: Number>(options: &ReadOptions, files: &[(&str, &[u8])]) -> 
 /// The potentials for some costs.
 pub type Solve = Box<dyn Fn(&[f64]) -> Vec<f64>>;
 
-/// For the policy of each state's first action: its `(state, next state, probability)`, and what factorises it.
-pub fn first_basis(model: &Model) -> Result<(Vec<(usize, usize, f64)>, impl Fn() -> Solve)> {
+/// A state, a next state and the probability.
+pub type Entry = (usize, usize, f64);
+
+/// For the policy of each state's first action: its chain, and what factorises it.
+pub fn first_basis(model: &Model) -> Result<(Vec<Entry>, impl Fn() -> Solve)> {
     let lp = Decomposition::new(model, &Settings::new())?.components.swap_remove(0).lp;
     let policy = lp.graph.first_pairs();
     let entries = (0..policy.len())

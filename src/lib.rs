@@ -61,3 +61,7 @@ pub use num_rational::BigRational;
 pub use search::{Evaluation, Interval, Probe, Solution, evaluate, solve};
 pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
 pub use simplex::Number;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -7,7 +7,8 @@ use plp_mv::internals::read_files;
 use plp_mv::{BigRational, Example, Model, ReadOptions};
 
 static READER: LazyLock<String> = LazyLock::new(|| std::env::var("READER").expect("set READER"));
-static MODEL: LazyLock<Model> = LazyLock::new(|| Example::Inventory(2).model().expect("the example is valid"));
+static MODEL: LazyLock<Model> =
+    LazyLock::new(|| Example::Inventory(2).model().expect("the example is valid"));
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let parts: Vec<&[u8]> = bytes.split(|&byte| byte == 0x0C).collect();
@@ -15,7 +16,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         ("policy", count) => return drop(MODEL.read_policy(parts[0], "policy", count.checked_sub(2))),
         ("table", 1) => (&["m.csv"], ReadOptions::new()),
         ("table", 2) => (&["m.csv", "r.csv"], ReadOptions::new().reward_file("r.csv")),
-        ("table", _) => (&["m.csv"], ReadOptions::new().outcome("1").column("state", "1").column("cost", "c")),
+        ("table", _) => {
+            (&["m.csv"], ReadOptions::new().outcome("1").column("state", "1").column("cost", "c"))
+        }
         ("drn", 1) => (&["m.drn"], ReadOptions::new()),
         ("drn", _) => (&["m.drn"], ReadOptions::new().reward_model("money")),
         _ => (&["m.tra", "m.srew", "m.trew", "m.lab"], ReadOptions::new()),
@@ -24,6 +27,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let floats = read_files::<f64>(&options, &files).map(|model| model.info());
     let exact = read_files::<BigRational>(&options, &files).map(|model| model.info());
     if let (Ok(floats), Ok(exact)) = (floats, exact) {
-        assert_eq!((floats.states, floats.pairs, floats.transitions), (exact.states, exact.pairs, exact.transitions));
+        assert_eq!(
+            (floats.states, floats.pairs, floats.transitions),
+            (exact.states, exact.pairs, exact.transitions)
+        );
     }
 });

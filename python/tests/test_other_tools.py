@@ -46,6 +46,6 @@ def test_what_storm_exports_has_storms_best_mean(tmp_path, numbers, labelled):
     options.set_build_state_valuations(labelled)
     stormpy.io.export_to_drn(stormpy.build_model[numbers](program, options=options), str(tmp_path / "m.drn"))
     query = stormpy.parse_properties('R{"output"}max=? [LRA]', program)[0]
-    theirs = stormpy.model_checking(stormpy.build_model(program), query)[0]
+    theirs = stormpy.model_checking(stormpy.build_model(program), query)[0].value
     model = plp_mv.Model.read(tmp_path / "m.drn", reward_model="output")
     assert (model.info().start, plp_mv.solve(model, 0).mean) == ("0", pytest.approx(theirs, rel=1e-5))

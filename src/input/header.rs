@@ -76,6 +76,9 @@ fn is_data(row: &Record, places: &[(Role, usize)]) -> bool {
         && places.iter().all(|place| !row.get(place.1).is_empty())
 }
 
+/// The column of each role that a header has.
+type Places = Vec<(Role, usize)>;
+
 /// What kind of table is looked for.
 pub(super) struct Wanted<'a> {
     /// The columns that make a line the header. `Reward` is met by `Cost` too.
@@ -91,12 +94,12 @@ pub(super) struct Header {
     pub is_data: bool,
     /// The number of cells that a row may fill.
     pub width: usize,
-    places: Vec<(Role, usize)>,
+    places: Places,
     pub notices: Vec<String>,
 }
 
 impl Wanted<'_> {
-    fn places(&self, record: &Record) -> Vec<(Role, usize)> {
+    fn places(&self, record: &Record) -> Places {
         let names: Vec<String> = record.iter().take(MAX_COLUMNS).map(plain).collect();
         let mut places = Vec::new();
         let in_use = |role: &Role| self.needed.contains(role) || self.optional.contains(role);
@@ -140,7 +143,7 @@ impl Wanted<'_> {
             [b',', b';', b'\t', b'|', b' '].map(Splitter::new).into_iter().collect::<Vec<_>>();
         let (mut above, mut record) = (Vec::<(String, u64)>::new(), Record::default());
         let mut nearest: Option<(usize, Record, Vec<&str>)> = None;
-        let mut commented: Option<(usize, Record, Vec<(Role, usize)>)> = None;
+        let mut commented: Option<(usize, Record, Places)> = None;
         while let Some((line, number)) = source.next_line()?.filter(|_| above.len() < MAX_PREAMBLE) {
             if let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, ..] =
                 line.trim_start_matches('"').as_bytes()
@@ -217,7 +220,7 @@ impl Wanted<'_> {
         source: &Source,
         mut splitter: Splitter,
         record: Record,
-        places: Vec<(Role, usize)>,
+        places: Places,
         above: &[(String, u64)],
     ) -> Result<Header> {
         let fault = |message: String| source.fault(message).on_line(record.line);

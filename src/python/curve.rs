@@ -92,7 +92,7 @@ fn answer<'py, T: Exported>(py: Python<'py>, choice: crate::Choice<T>) -> Dict<'
 impl Frontier {
     fn points<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
         either!(&self.0, frontier => {
-            PyList::new(py, frontier.points().iter().cloned().map(|point| (point.beta_from, point.beta_to, point.mean, point.variance)))
+            PyList::new(py, frontier.points().iter().map(|point| (&point.beta_from, &point.beta_to, &point.mean, &point.variance)))
         })
     }
 

@@ -18,6 +18,9 @@ use crate::curve::stored::splits;
 use crate::input::{Disk, Files};
 use crate::{BigRational, Error, Example, ModelBuilder, Number, ReadOptions, Result};
 
+/// The files that a model was read from, kept so that it pickles.
+type Contents<'py> = Vec<(PathBuf, Bound<'py, PyBytes>)>;
+
 /// A model's files. They are taken from the disk once, and kept: exact mode and other machines read them again.
 struct Archive {
     kept: Option<BTreeMap<PathBuf, PyBackedBytes>>,
@@ -172,11 +175,7 @@ fn evaluate<'py, T: Exported>(
 impl Model {
     /// The model, and the files that were taken from the disk.
     #[staticmethod]
-    fn read(
-        py: Python<'_>,
-        source: FileSource,
-        exact: bool,
-    ) -> PyResult<(Self, Vec<(PathBuf, Bound<'_, PyBytes>)>)> {
+    fn read(py: Python<'_>, source: FileSource, exact: bool) -> PyResult<(Self, Contents<'_>)> {
         let (model, copies) = interruptible(py, move |cancelled| {
             let mut options = source
                 .columns

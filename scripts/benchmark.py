@@ -1,0 +1,253 @@
+"""Times the release binary beside HiGHS, Storm and mdpsolver, compares the answers, and prints Markdown tables.
+
+The exit status is 1 if answers differ. A missed speed target shows in the tables only.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import platform
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+# Before NumPy loads: its matrix product stands for the arithmetic limit of one core.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+from numpy.typing import NDArray
+from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
+from tool import Timing, result, run, table, timed
+
+Name = tuple[str, int]
+
+# In units of (half the reward range)². HiGHS works to 1e-7, and Storm's Pareto query to 1e-4.
+HIGHS_AGREEMENT, STORM_AGREEMENT = 1e-6, 1e-4
+STORM_SECONDS = 90
+
+
+@dataclass
+class Plan:
+    """The models and the effort of one run."""
+
+    curves: list[Name]
+    storm: list[Name]
+    exact: Name
+    sparse: list[Name]
+    garnet: Name
+    large: list[Name]
+    growth: list[tuple[Name, Name]]
+    repeats: int
+
+
+FULL = Plan(
+    curves=[("inventory", 100), ("garnet", 500), ("tandem", 20)],
+    storm=[("inventory", 20), ("garnet", 10), ("tandem", 3), ("inventory", 100), ("garnet", 500), ("tandem", 20)],
+    exact=("inventory", 50),
+    sparse=[("tandem", 50), ("tandem", 100)],
+    garnet=("garnet", 100_000),
+    large=[("garnet", 1_000_000), ("tandem", 300)],
+    growth=[
+        (("inventory", 15), ("inventory", 150)),
+        (("garnet", 200), ("garnet", 2000)),
+        (("tandem", 20), ("tandem", 63)),
+    ],
+    repeats=15,
+)
+TINY = Plan(
+    curves=[("inventory", 6), ("garnet", 20), ("tandem", 4)],
+    storm=[("inventory", 3)],
+    exact=("inventory", 5),
+    sparse=[("tandem", 8)],
+    garnet=("garnet", 300),
+    large=[("garnet", 3000), ("tandem", 16)],
+    growth=[(("garnet", 10), ("garnet", 100))],
+    repeats=1,
+)
+FOLDER = tempfile.TemporaryDirectory()
+
+
+@cache
+def model(name: Name) -> Path:
+    path = Path(FOLDER.name, f"{name[0]}-{name[1]}.csv")
+    run("example", *name, "-o", path)
+    return path
+
+
+@cache
+def highs(name: Name) -> Hull:
+    return highs_hull(Pairs.read(model(name)))
+
+
+def title(name: Name) -> str:
+    return f"{name[0]} {name[1]:,}"
+
+
+def cost(timing: Timing) -> list[object]:
+    return [f"{timing.seconds:.3g} s", f"{timing.megabytes:.0f} MB"]
+
+
+def require(agrees: bool, what: str) -> None:
+    if not agrees:
+        raise SystemExit(f"the answers differ: {what}")
+
+
+def vertices(sweep: Timing) -> list[Point]:
+    """The mean and the variance of each piece in CSV output."""
+    rows = [line.split(",") for line in sweep.output.splitlines()[1:]]
+    return [(float(Fraction(row[3])), float(Fraction(row[4]))) for row in rows]
+
+
+def excess(name: Name, ours: list[Point], theirs: list[Point]) -> NDArray[np.float64]:
+    """How far their curve is above ours across the reward range, in units of (half that range)²."""
+    low, high = result("info", model(name))["reward_range"]
+    ys = np.linspace(low, high, 2001)[:, None]
+    curves = [(points[:, 1] + (ys - points[:, 0]) ** 2).min(axis=1) for points in map(np.array, (ours, theirs))]
+    return np.asarray((curves[1] - curves[0]) / ((high - low) / 2) ** 2)
+
+
+def whole_curves(plan: Plan) -> str:
+    """The whole curve, against HiGHS"""
+    rows: list[list[object]] = []
+    for name in plan.curves:
+        peer, ours = highs(name), timed("sweep", model(name), repeats=plan.repeats)
+        alone = timed("sweep", model(name), "--threads", 1, repeats=plan.repeats)
+        apart = np.abs(excess(name, vertices(ours), peer.points)).max()
+        require(apart <= HIGHS_AGREEMENT, f"HiGHS on {title(name)}, by {apart}")
+        ratios = [f"{peer.seconds / timing.seconds:.0f}" for timing in (ours, alone)]
+        theirs = [f"{peer.seconds:.3g} s", len(peer.points)]
+        rows.append([title(name), *cost(ours), len(vertices(ours)), *theirs, *ratios, f"{apart:.0e}"])
+    header = ["model", "plp-mv", "memory", "pieces", "HiGHS", "its points", "ratio", "on one thread", "difference"]
+    return table(header, rows)
+
+
+def storm(plan: Plan) -> str:
+    """Storm's long-run Pareto query"""
+    rows: list[list[object]] = []
+    for name in plan.storm:
+        ours = timed("sweep", model(name), repeats=plan.repeats)
+        row: list[object] = [title(name), cost(ours)[0], len(vertices(ours))]
+        # Storm cannot be interrupted, so it gets a process of its own.
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            try:
+                peer = pool.apply_async(storm_hull, [Pairs.read(model(name))]).get(STORM_SECONDS)
+            except multiprocessing.TimeoutError:
+                rows.append([*row, f"stopped at {STORM_SECONDS} s", "", ""])
+                continue
+        # Storm leaves vertices out, so its curve may lie above ours; but it touches ours, and is nowhere below.
+        above = excess(name, vertices(ours), peer.points)
+        require(abs(above.min()) <= STORM_AGREEMENT, f"Storm on {title(name)}, by {above.min()}")
+        rows.append([*row, f"{peer.seconds:.3g} s", len(peer.points), f"{above.max():.0e}"])
+    return table(["model", "plp-mv", "pieces", "Storm", "its points", "its excess"], rows)
+
+
+def exact_and_sparse(plan: Plan) -> str:
+    """Exact and long curves"""
+    peer, ours = highs(plan.exact), timed("sweep", model(plan.exact), "--exact")
+    apart = np.abs(excess(plan.exact, vertices(ours), peer.points)).max()
+    require(apart <= HIGHS_AGREEMENT, f"HiGHS and exact mode, by {apart}")
+    against = f"{ours.seconds / peer.seconds:.2g} × its {peer.seconds:.3g} s on this model"
+    rows = [[f"{title(plan.exact)}, `--exact`", *cost(ours), len(vertices(ours)), against]]
+    for name in plan.sparse:
+        for options in [[], ["--tolerance", "0.001"]]:
+            ours = timed("sweep", model(name), *options)
+            points = vertices(ours)
+            gap = min(variance - mean for mean, variance in points) - result("solve", model(name))["eta"]
+            require(-1e-8 <= gap <= (1e-3 if options else 1e-8), f"sweep and solve on {title(name)}")
+            against = f"{ours.seconds / highs(plan.curves[-1]).seconds:.2g} × its time on {title(plan.curves[-1])}"
+            label = title(name) + (f", `{' '.join(options)}`" if options else "")
+            rows.append([label, *cost(ours), len(points), "" if options else against])
+    return table(["model", "plp-mv", "memory", "pieces", "against HiGHS"], rows)
+
+
+def optimum(plan: Plan) -> str:
+    """The optimum of large models"""
+    rows: list[list[object]] = []
+    for name in [plan.garnet, *plan.large]:
+        repeats = min(3, plan.repeats) if name == plan.garnet else 1
+        ours = timed("solve", model(name), "--format", "json", repeats=repeats)
+        found, against = json.loads(ours.output), ""
+        if name == plan.garnet:
+            value, seconds = mdpsolver_value(Pairs.read(model(name)), 1.0, found["mean"], repeats)
+            require(abs(value - found["eta"]) <= 1e-6, f"mdpsolver has {value}, and we {found['eta']}")
+            against = f"{ours.seconds / seconds:.2g} × one solve of {seconds:.3g} s"
+        rows.append([title(name), *cost(ours), found["solves"], f"{found['error_bound']:.0e}", against])
+    return table(["model", "plp-mv", "memory", "solves", "error bound", "against mdpsolver"], rows)
+
+
+def solves(plan: Plan) -> str:
+    """Solves of M(y) at beta = 0.1, 1 and 10"""
+    totals = dict.fromkeys(["bound", "shrink-plus", "shrink"], 0)
+    rows: list[list[object]] = []
+    for name in plan.curves:
+        found: dict[str, list[Any]] = {
+            method: [result("solve", model(name), "--method", method, "--beta", beta) for beta in (0.1, 1, 10)]
+            for method in totals
+        }
+        for answers in zip(*found.values(), strict=True):
+            etas = [answer["eta"] for answer in answers]
+            require(max(etas) - min(etas) <= sum(answer["error_bound"] for answer in answers), f"{title(name)}: {etas}")
+        counts = {method: [answer["solves"] for answer in answers] for method, answers in found.items()}
+        totals = {method: total + sum(counts[method]) for method, total in totals.items()}
+        rows.append([title(name), *(", ".join(map(str, three)) for three in counts.values())])
+    return table(["model", *(f"`{method}`" for method in totals)], [*rows, ["total", *totals.values()]])
+
+
+def peak_gigaflops() -> float:
+    matrix, times = np.random.default_rng(0).random((1500, 1500)), []
+    for _ in range(5):
+        start = time.perf_counter()
+        np.matmul(matrix, matrix)
+        times.append(time.perf_counter() - start)
+    return 2e-9 * 1500**3 / min(times)
+
+
+def growth(plan: Plan) -> str:
+    """Tenfold growth, on one thread"""
+    rows: list[list[object]] = []
+    peak, repeats = peak_gigaflops(), min(3, plan.repeats)
+    for name in [name for pair in plan.growth for name in pair]:
+        reading = timed("info", model(name), "--threads", 1, "--format", "json", repeats=repeats)
+        walk = timed("sweep", model(name), "--threads", 1, repeats=repeats).seconds - reading.seconds
+        pivots = result("sweep", model(name), "--threads", 1)["pivots"]
+        states = json.loads(reading.output)["states"]
+        # On a dense inverse the rank-one update takes 2·states² operations a pivot.
+        speed = 2e-9 * states**2 * pivots / walk
+        share = f"{speed:.1f} of {peak:.1f} GFLOP/s" if name[0] == "garnet" else ""
+        rows.append([title(name), states, pivots, f"{1e6 * walk / pivots:.0f} µs", share])
+    return table(["model", "states", "pivots", "time a pivot", "dense update"], rows)
+
+
+def reading(plan: Plan) -> str:
+    """Reading, by `plp-mv info`"""
+    rows: list[list[object]] = []
+    for name in [plan.curves[0], plan.garnet, plan.large[0]]:
+        ours, size = timed("info", model(name), "--format", "json"), model(name).stat().st_size
+        rows.append([title(name), f"{json.loads(ours.output)['transitions']:,}", f"{size / 2**20:.0f} MB", *cost(ours)])
+    return table(["model", "rows", "file", "time", "memory"], rows)
+
+
+SECTIONS: dict[str, Callable[[Plan], str]] = {
+    section.__name__: section for section in (whole_curves, storm, exact_and_sparse, optimum, solves, growth, reading)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help="small models, to see that the script works")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="run these sections")
+    arguments = parser.parse_args()
+    print(f"{run('--version').strip()} on {platform.machine()} with {os.cpu_count()} cores")
+    for name in arguments.only:
+        section = SECTIONS[name]
+        print(f"\n## {section.__doc__}\n\n{section(TINY if arguments.tiny else FULL)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
