@@ -21,7 +21,10 @@ fn between<T: Number>(left: &Sample<T>, right: &Sample<T>) -> Option<Bracket<T>>
     let lower = left.value.plus(&slope.times(&lowest.minus(&left.y))).plus(&lowest.squared());
     // Where the two policies' lines cross, a solve finds a new policy or proves that there is none.
     let share = lowest.minus(&left.mean).over(&right.mean.minus(&left.mean));
-    let crossing = Some(right.y.minus(&share.times(&right.y.minus(&left.y)))).filter(inside);
+    // A lower bound is no policy's line. It can keep the crossing beside an end, where solves teach nothing.
+    let is_stuck = (left.rough || right.rough) && (share.to_float() - 0.5).abs() > 0.45;
+    let crossing =
+        Some(right.y.minus(&share.times(&right.y.minus(&left.y)))).filter(|y| inside(y) && !is_stuck);
     let span = Interval {
         includes_from: false,
         includes_to: false,

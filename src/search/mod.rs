@@ -128,6 +128,8 @@ struct Sample<T> {
     mean: T,
     /// second − λ·mean: the value of M(y), less y². It is concave in y.
     value: T,
+    /// Whether the value is a lower bound only.
+    rough: bool,
     /// Whether the policy is the best so far.
     improved: bool,
 }
@@ -194,7 +196,7 @@ impl<T: Number> Search<'_, T> {
             best_eta,
             domain: Vec::new(),
         });
-        let sample = Sample { y: y.clone(), mean: solved.mean.clone(), value, improved };
+        let sample = Sample { y: y.clone(), mean: solved.mean.clone(), value, rough: solved.rough, improved };
         // The same policy, found nearer to its own mean, is certified more tightly.
         let distance = |y: &T| y.minus(&solved.mean).magnitude();
         let nearer = |best: &Incumbent<T>| {

@@ -70,6 +70,15 @@ fn independent_checks_agree_on_every_kind_of_basis() {
 }
 
 #[test]
+fn a_rough_solve_beside_the_optimum_does_not_stall_the_chord_search() {
+    let model: Model = Example::Tandem(20).model().unwrap();
+    let [bound, plus] = [Method::Bound, Method::ShrinkPlus]
+        .map(|method| solve(&model, &Settings::new().beta(0.1).method(method)).unwrap());
+    assert!(bound.trace.len() <= 2 * plus.trace.len(), "{} solves", bound.trace.len());
+    assert!((bound.eta - plus.eta).abs() <= bound.error_bound + plus.error_bound);
+}
+
+#[test]
 fn iteration_finds_the_optimum_of_the_curve_in_fewer_solves_than_1_plus() {
     let model: Model = Example::Garnet(300, 3).model().unwrap();
     for settings in [
