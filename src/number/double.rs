@@ -7,6 +7,22 @@ use super::{Field, Scalar};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Double(pub Quad);
 
+/// A sum and its rounding error.
+#[inline(always)]
+fn two_sum(a: f64, b: f64) -> Quad {
+    let sum = a + b;
+    let part = sum - a;
+    Quad(sum, (a - (sum - part)) + (b - part))
+}
+
+/// The same, more cheaply, where `a` is the larger.
+#[inline(always)]
+fn ordered_sum(a: f64, b: f64) -> Quad {
+    let sum = a + b;
+    Quad(sum, b - (sum - a))
+}
+
+// Sums and products are spelled out because qd's are not inlined, and would stay out of the vector kernels.
 impl Field for Double {
     const EXACT: bool = false;
 
@@ -24,20 +40,21 @@ impl Field for Double {
     }
     #[inline(always)]
     fn plus(&self, other: &Self) -> Self {
-        Self(self.0.add_accurate(other.0))
+        let (high, low) = (two_sum(self.0.0, other.0.0), two_sum(self.0.1, other.0.1));
+        let sum = ordered_sum(high.0, high.1 + low.0);
+        Self(ordered_sum(sum.0, sum.1 + low.1))
     }
     #[inline(always)]
     fn minus(&self, other: &Self) -> Self {
-        Self(self.0.sub_accurate(other.0))
+        self.plus(&other.negated())
     }
-    /// Spelled out because `Quad::mul` is not inlined, and would miss the fused multiply-add of `vectorised`.
+
     #[inline(always)]
     fn times(&self, other: &Self) -> Self {
         let (Quad(a, a_low), Quad(b, b_low)) = (self.0, other.0);
         let product = a * b;
         let rest = a_low.mul_add(b, a.mul_add(b_low, a.mul_add(b, -product)));
-        let high = product + rest;
-        Self(Quad(high, rest - (high - product)))
+        Self(ordered_sum(product, rest))
     }
     fn over(&self, other: &Self) -> Self {
         Self(self.0.div(other.0))
