@@ -3,7 +3,7 @@
 
 use super::Frontier;
 use crate::number::Numeral;
-use crate::number::tolerance::FRONTIER_TIE;
+use crate::number::tolerance::{FRONTIER_TIE, PROMISE_RELATIVE};
 use crate::{Error, Number, Policy, Result};
 
 /// A deterministic policy, and the chance of following it.
@@ -42,13 +42,18 @@ pub struct Choice<T = f64> {
 struct Moments<T> {
     mean: T,
     variance: T,
+    /// The certified error of the mean and the second moment.
+    error: f64,
 }
 
 impl<T: Number> Moments<T> {
-    /// The rounding that the mean and the variance may carry.
+    /// The rounding that the mean and the variance may carry. A demand that a vertex misses by less is met.
+    ///
+    /// The certified error is a share of the whole reward range, so a huge penalty elsewhere must not set it.
     fn noise(&self) -> [T; 2] {
         let second = self.variance.plus(&self.mean.squared()).to_float();
-        [second.sqrt(), second].map(|size| T::slack(FRONTIER_TIE * size))
+        [(second.sqrt(), self.error), (second, 5.0 * self.error)]
+            .map(|(size, error)| T::slack(error.min(PROMISE_RELATIVE * size).max(FRONTIER_TIE * size)))
     }
 
     fn mixed(&self, other: &Self, weight: &T) -> Self {
@@ -56,7 +61,7 @@ impl<T: Number> Moments<T> {
         let between = T::unit().minus(weight).times(&step.squared());
         let variance =
             self.variance.plus(&weight.times(&other.variance.minus(&self.variance).plus(&between)));
-        Self { mean: self.mean.plus(&weight.times(&step)), variance }
+        Self { mean: self.mean.plus(&weight.times(&step)), variance, error: self.error.max(other.error) }
     }
 }
 
@@ -69,7 +74,11 @@ impl<T: Number> Frontier<T> {
         let steps = (0..self.hull.vertices.len()).map(|vertex| self.hull.step(vertex));
         let variance = |mean: &T, second: &T| second.minus(&mean.squared()).larger(T::nought());
         steps
-            .map(|step| Moments { mean: step.mean.clone(), variance: variance(&step.mean, &step.second) })
+            .map(|step| Moments {
+                mean: step.mean.clone(),
+                variance: variance(&step.mean, &step.second),
+                error: step.moment_error,
+            })
             .collect()
     }
 

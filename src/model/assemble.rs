@@ -9,7 +9,7 @@ use super::builder::{ModelBuilder, Outcome, Run};
 use super::components::NONE;
 use super::{Graph, Groups, Labels, Model, Scale};
 use crate::error::{Fault, Faults, quoted, some_of};
-use crate::number::tolerance::{SUM_LIMIT, SUM_ROUNDING, SUM_SILENT};
+use crate::number::tolerance::{CANCELLED_MEAN, SUM_LIMIT, SUM_ROUNDING, SUM_SILENT};
 use crate::number::{Reading, accurate_sum};
 use crate::{Number, Result};
 
@@ -264,7 +264,9 @@ fn moments<T: Number>(
     };
     let mean = expect(&|reward| reward);
     let variance = expect(&|reward| reward.minus(&mean).squared());
-    (mean, variance)
+    // Rewards that cancel leave a mean that is only rounding. It would break a tie with a pair that pays the centre.
+    let is_noise = mean.magnitude().below(&T::slack(CANCELLED_MEAN * variance.to_float().sqrt()));
+    (if is_noise { T::nought() } else { mean }, variance)
 }
 
 /// The distinct transition rows.

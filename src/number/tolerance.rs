@@ -20,8 +20,11 @@ pub(crate) const VALUE_BUDGET: f64 = 3e-12;
 /// because the bases that lose them are optimal on very short intervals only.
 pub(crate) const MOMENT_BUDGETS: f64 = 32.0;
 
-/// Critical points this close, times the weight, are one: a piece so short is below the resolution of y.
-pub(crate) const TIE_WIDTH: f64 = 5e-14;
+/// Critical points this close, times the weight, are one: rounding the input parts a true tie by about as much.
+pub(crate) const TIE_WIDTH: f64 = 2e-13;
+
+/// How far past a crowd of ties, times the weight, block pivots take the walk up again. It adds to the error.
+pub(crate) const LEAP: f64 = 5e-14;
 
 /// An advantage in the mean below this many roundoffs of `f64` may be a tie that rounding the input broke.
 pub(crate) const TIE_ROUNDOFFS: f64 = 256.0;
@@ -44,6 +47,9 @@ pub(crate) const PROBABILITY_ERROR: f64 = 6.0 * f64::EPSILON;
 
 /// The weighted error of a pair's stored moments: centring, scaling, and an accurate sum.
 pub(crate) const REWARD_ERROR: f64 = 24.0 * f64::EPSILON;
+
+/// A pair's scaled mean below this share of its standard deviation is 0.
+pub(crate) const CANCELLED_MEAN: f64 = 4.0 * f64::EPSILON;
 
 /// A probability sum this near 1 is rounding in the file, whatever its digits: single precision passes.
 pub(crate) const SUM_ROUNDING: f64 = 1e-6;

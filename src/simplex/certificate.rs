@@ -57,7 +57,9 @@ impl<T: Scalar> Accuracy<T> {
         let scale = noise.spread[1].plus(&self.costs[1]);
         let computed =
             noise.residual[1].plus(&self.rounding.times(&scale)).plus(&T::roundoff().times(&noise.size[1]));
-        let input = scale.scaled(TIE_ROUNDOFFS * f64::roundoff()).smaller(T::from_float(self.budget / 8.0));
+        // A mean is rounded in proportion to the rewards in it, which may cancel.
+        let rewards = scale.larger(T::from_float(self.costs[0].to_float().sqrt()));
+        let input = rewards.scaled(TIE_ROUNDOFFS * f64::roundoff()).smaller(T::from_float(self.budget / 8.0));
         computed.scaled(2.0).larger(input.over(&self.steps))
     }
 }

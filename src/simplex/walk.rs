@@ -6,7 +6,7 @@ use super::pricing::Scan;
 use super::state::Simplex;
 use crate::Result;
 use crate::number::Scalar;
-use crate::number::tolerance::{ANCHOR_LIMIT, TIE_WIDTH, weight};
+use crate::number::tolerance::{ANCHOR_LIMIT, LEAP, TIE_WIDTH, weight};
 use crate::settings::Monitor;
 
 /// Why a walk returned.
@@ -127,7 +127,7 @@ impl<T: Scalar, U: Scalar> Walk<'_, T, U> {
             if !settled || (!T::EXACT && ties > self.simplex.capacity()) {
                 // Block pivots a little further on pass a new recurrent class, or a crowd of ties, at once.
                 (ties, leaps) = (0, leaps + 1);
-                at = at.plus(&width);
+                at = at.plus(&T::slack(LEAP * weight(critical.to_float())));
                 at = end.iter().cloned().fold(at, T::smaller);
                 let lost = !T::EXACT && (leaps > 4 || self.trail.path.steps.len() > most_steps);
                 if lost || !self.simplex.optimise(Some(&at), self.monitor)? {

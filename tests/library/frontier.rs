@@ -105,7 +105,7 @@ fn carry_out(toy: &Toy, choice: &Choice<Q>) {
 
 #[test]
 fn constrained_answers_are_those_of_an_lp_with_the_mean_fixed() {
-    for_seeds(600, |seed| {
+    let property = |seed| {
         let toy = Toy::new(seed);
         let toy = Toy { discount: toy.discount.clone().map(|gamma| gamma.min(q(9, 10))), ..toy };
         let (points, (model, settings), (float_model, float_settings)) =
@@ -153,7 +153,10 @@ fn constrained_answers_are_those_of_an_lp_with_the_mean_fixed() {
             found.max_variance(&(&found.points().last().unwrap().variance - q(1, 1000))),
             Err(Error::Infeasible(_))
         ));
-    });
+    };
+    // Limits that a vertex meets exactly, but misses by rounding.
+    [1914, 6924, 7150].into_iter().for_each(property);
+    for_seeds(600, property);
 }
 
 #[test]

@@ -77,7 +77,7 @@ pub fn floats_keep_their_bound(toy: &Toy, points: &[(Q, Q)]) -> Curve {
 
 #[test]
 fn every_method_agrees_with_brute_force() {
-    for_seeds(3000, |seed| {
+    let property = |seed| {
         let toy = Toy::new(seed);
         let points = all_earnings(&toy);
         exact_mode_is_brute_force(&toy, &points);
@@ -86,7 +86,10 @@ fn every_method_agrees_with_brute_force() {
         if toy.discount != Some(q(999, 1000)) {
             assert_eq!(curve.pieces().len(), vertices(&toy, &points).len());
         }
-    });
+    };
+    // Ties that rounding could break: rewards that cancel to another pair's, and two pivots at one y.
+    [31630, 34561, 55502, 79126].into_iter().for_each(property);
+    for_seeds(3000, property);
 }
 
 #[test]
