@@ -1,8 +1,13 @@
 //! The dense inverse of a basis, in hardware floats, on faer's kernels. Matrices are stored by columns.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratch};
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::DenseSolveCore;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::triangular_inverse::{invert_unit_lower_triangular, invert_upper_triangular};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::perm::permute_cols;
+use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::basis::Correction;
@@ -23,15 +28,36 @@ pub(crate) fn inverse<T: Scalar>(lp: &OccupancyLp<T>, policy: &[u32], root: u32)
         matrix[(state, count)] = lp.columns[pair as usize].duration.to_float();
     }
     matrix[(count, root as usize)] = 1.0;
-    let lu = matrix.partial_piv_lu();
-    drop(matrix);
-    let inverse = lu.inverse();
-    drop(lu);
-    let mut flat = Vec::with_capacity(count * (count + 1));
-    (0..count).for_each(|column| {
-        flat.extend(inverse.col_as_slice(column).iter().map(|&value| T::from_float(value)))
-    });
-    Some(flat)
+    let mut inverse = vec![T::nought(); (count + 1) * (count + 1)];
+    invert(matrix, MatMut::from_column_major_slice_mut(T::as_floats(&mut inverse)?, count + 1, count + 1));
+    // The root's row always has the right-hand side 0.
+    inverse.truncate(count * (count + 1));
+    Some(inverse)
+}
+
+/// U⁻¹·L⁻¹·P, with `matrix` as the only workspace: faer's own inverse allocates four more of its size.
+fn invert(mut matrix: Mat<f64>, mut inverse: MatMut<f64>) {
+    let size = matrix.nrows();
+    let (mut forward, mut backward) = (vec![0usize; size], vec![0usize; size]);
+    let mut scratch =
+        MemBuffer::new(lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut scratch);
+    let (_, rows) =
+        lu_in_place(matrix.as_mut(), &mut forward, &mut backward, Par::Seq, stack, Default::default());
+    invert_unit_lower_triangular(inverse.rb_mut(), matrix.as_ref(), Par::Seq);
+    invert_upper_triangular(inverse.rb_mut(), matrix.as_ref(), Par::Seq);
+    triangular::matmul(
+        &mut matrix,
+        BlockStructure::Rectangular,
+        Accum::Replace,
+        inverse.rb(),
+        BlockStructure::TriangularUpper,
+        inverse.rb(),
+        BlockStructure::UnitTriangularLower,
+        1.0,
+        Par::Seq,
+    );
+    permute_cols(inverse, matrix.as_ref(), rows.inverse());
 }
 
 /// Applies `corrections` to `inverse`: it loses `columns` × W, where W is the corrections' rows of the new inverse.
