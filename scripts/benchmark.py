@@ -9,16 +9,12 @@ import multiprocessing
 import os
 import platform
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-# Before NumPy loads: its matrix product stands for the arithmetic limit of one core.
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +38,6 @@ class Plan:
     sparse: list[Name]
     garnet: Name
     large: list[Name]
-    growth: list[tuple[Name, Name]]
     repeats: int
 
 
@@ -53,12 +48,7 @@ FULL = Plan(
     sparse=[("tandem", 50), ("tandem", 100)],
     garnet=("garnet", 100_000),
     large=[("garnet", 1_000_000), ("tandem", 300)],
-    growth=[
-        (("inventory", 15), ("inventory", 150)),
-        (("garnet", 200), ("garnet", 2000)),
-        (("tandem", 20), ("tandem", 63)),
-    ],
-    repeats=15,
+    repeats=51,
 )
 TINY = Plan(
     curves=[("inventory", 6), ("garnet", 20), ("tandem", 4)],
@@ -67,7 +57,6 @@ TINY = Plan(
     sparse=[("tandem", 8)],
     garnet=("garnet", 300),
     large=[("garnet", 3000), ("tandem", 16)],
-    growth=[(("garnet", 10), ("garnet", 100))],
     repeats=1,
 )
 FOLDER = tempfile.TemporaryDirectory()
@@ -77,6 +66,8 @@ FOLDER = tempfile.TemporaryDirectory()
 def model(name: Name) -> Path:
     path = Path(FOLDER.name, f"{name[0]}-{name[1]}.csv")
     run("example", *name, "-o", path)
+    # A disk that is still writing would slow the runs that follow.
+    os.sync()
     return path
 
 
@@ -199,31 +190,6 @@ def solves(plan: Plan) -> str:
     return table(["model", *(f"`{method}`" for method in totals)], [*rows, ["total", *totals.values()]])
 
 
-def peak_gigaflops() -> float:
-    matrix, times = np.random.default_rng(0).random((1500, 1500)), []
-    for _ in range(5):
-        start = time.perf_counter()
-        np.matmul(matrix, matrix)
-        times.append(time.perf_counter() - start)
-    return 2e-9 * 1500**3 / min(times)
-
-
-def growth(plan: Plan) -> str:
-    """Tenfold growth, on one thread"""
-    rows: list[list[object]] = []
-    peak, repeats = peak_gigaflops(), min(3, plan.repeats)
-    for name in [name for pair in plan.growth for name in pair]:
-        reading = timed("info", model(name), "--threads", 1, "--format", "json", repeats=repeats)
-        walk = timed("sweep", model(name), "--threads", 1, repeats=repeats).seconds - reading.seconds
-        pivots = result("sweep", model(name), "--threads", 1)["pivots"]
-        states = json.loads(reading.output)["states"]
-        # On a dense inverse the rank-one update takes 2·states² operations a pivot.
-        speed = 2e-9 * states**2 * pivots / walk
-        share = f"{speed:.1f} of {peak:.1f} GFLOP/s" if name[0] == "garnet" else ""
-        rows.append([title(name), states, pivots, f"{1e6 * walk / pivots:.0f} µs", share])
-    return table(["model", "states", "pivots", "time a pivot", "dense update"], rows)
-
-
 def reading(plan: Plan) -> str:
     """Reading, by `plp-mv info`"""
     rows: list[list[object]] = []
@@ -234,7 +200,7 @@ def reading(plan: Plan) -> str:
 
 
 SECTIONS: dict[str, Callable[[Plan], str]] = {
-    section.__name__: section for section in (whole_curves, storm, exact_and_sparse, optimum, solves, growth, reading)
+    section.__name__: section for section in (whole_curves, storm, exact_and_sparse, optimum, solves, reading)
 }
 
 
