@@ -95,6 +95,11 @@ pub(crate) const CHECK_LP: f64 = 1e-7;
 /// Policy iteration ignores a saving below this share of the costs, in any precision.
 pub(crate) const PETTY_SAVING: f64 = 4.0 * f64::EPSILON;
 
+/// Policy iteration ends after `IDLE_ROUNDS` rounds in a row whose savings the error bound can absorb, and that
+/// lower the gain by less than the share `IDLE_GAIN`. One such round may still be on the way to a real saving.
+pub(crate) const IDLE_ROUNDS: usize = 16;
+pub(crate) const IDLE_GAIN: f64 = 1e-13;
+
 /// Potentials above this mean a basin that the chain almost never leaves.
 pub(crate) const DEEP_BASIN: f64 = 1e14;
 

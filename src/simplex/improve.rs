@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use super::state::Simplex;
 use super::tableau::{Lanes, Tableau};
 use crate::Result;
-use crate::number::tolerance::{DEEP_BASIN, LEAK, PETTY_SAVING};
+use crate::number::tolerance::{DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING};
 use crate::number::{Scalar, accurate_sum};
 use crate::settings::Monitor;
 
@@ -57,6 +57,7 @@ impl<T: Scalar> Simplex<T> {
         let hasher = foldhash::quality::FixedState::default();
         let mut met = HashSet::new();
         let mut last_gain: Option<T> = None;
+        let (mut record, mut idle) = (f64::INFINITY, 0);
         loop {
             monitor.advance(0)?;
             let noise = self.price();
@@ -77,7 +78,15 @@ impl<T: Scalar> Simplex<T> {
                 }
             }
             let (mut changes, mut gains) = self.improvements(&order, &self.accuracy.flat_slope(&noise));
-            if changes.is_empty() {
+            // Among tied actions the rounding of the potentials makes up new savings in every round.
+            let level = gain.to_float();
+            if T::EXACT || level < record - IDLE_GAIN * level.abs() || !self.are_negligible(&changes, &order)
+            {
+                (record, idle) = (level.min(record), 0);
+            } else {
+                idle += 1;
+            }
+            if changes.is_empty() || idle > IDLE_ROUNDS {
                 return Ok(true);
             }
             let size = noise.size[0].plus(&noise.size[1]);
@@ -93,6 +102,20 @@ impl<T: Scalar> Simplex<T> {
         }
     }
 
+    /// A saving that the error bound can absorb.
+    fn negligible(&self) -> T {
+        T::slack(self.accuracy.budget / 16.0).over(&self.accuracy.steps)
+    }
+
+    fn are_negligible(&self, changes: &[(usize, u32)], order: &Order<T>) -> bool {
+        let (most, parts) = (self.negligible(), if order.offset.is_some() { 1 } else { 2 });
+        changes.iter().all(|&(state, pair)| {
+            order.key(self.priced(state, pair as usize))[..parts]
+                .iter()
+                .all(|part| part.magnitude().below(&most))
+        })
+    }
+
     /// The best pair of each state that can do better, and for every state a measure of how much.
     ///
     /// The margin is local, so that progress goes on where potentials are small while others are huge.
@@ -101,8 +124,7 @@ impl<T: Scalar> Simplex<T> {
         let (mut changes, mut gains) = (Vec::new(), vec![0.0; tableau.policy.len()]);
         let rounding = self.accuracy.rounding.scaled(2.0);
         // More precision is there to tame large potentials, not to chase savings that `f64` could not report.
-        let [floor, most] = [PETTY_SAVING, self.accuracy.budget / 16.0]
-            .map(|share| T::slack(share).over(&self.accuracy.steps));
+        let (floor, most) = (T::slack(PETTY_SAVING).over(&self.accuracy.steps), self.negligible());
         for (state, &basic) in tableau.policy.iter().enumerate() {
             let residual = self.priced(state, basic as usize);
             let current = order.key(residual.clone());
