@@ -95,8 +95,8 @@ pub(crate) const CHECK_LP: f64 = 1e-7;
 /// Policy iteration ignores a saving below this share of the costs, in any precision.
 pub(crate) const PETTY_SAVING: f64 = 4.0 * f64::EPSILON;
 
-/// Policy iteration ends after `IDLE_ROUNDS` rounds in a row whose savings the error bound can absorb, and that
-/// lower the gain by less than the share `IDLE_GAIN`. One such round may still be on the way to a real saving.
+/// Once the error bound can absorb every saving, policy iteration has `IDLE_ROUNDS` more rounds to lower the gain
+/// by the share `IDLE_GAIN`. Beside a huge penalty, savings that small are still real.
 pub(crate) const IDLE_ROUNDS: usize = 16;
 pub(crate) const IDLE_GAIN: f64 = 1e-13;
 

@@ -16,7 +16,7 @@ use crate::curve::lens::{Lens, with_budgets};
 use crate::curve::oracle::Oracle;
 use crate::curve::sweep::sweep_with;
 use crate::lp::Decomposition;
-use crate::number::tolerance::{SEARCH_GAP, weight};
+use crate::number::tolerance::{SEARCH_GAP, VALUE_BUDGET, weight};
 use crate::settings::Monitor;
 use crate::simplex::{Solved, Target};
 use crate::{Method, Model, Number, Policy, Result, Settings};
@@ -94,7 +94,7 @@ pub(crate) fn solve_with<T: Number>(
                     Method::Local => search.local(settings)?,
                     Method::Bound | Method::Sweep => search.bound()?,
                 };
-                search.finish(gap)
+                search.finish(gap)?
             }
             None => {
                 let best = oracle.solve(&Target::Highest, None)?;
@@ -146,6 +146,14 @@ struct Incumbent<T> {
     score: T,
     /// The y at which it was found.
     y: T,
+}
+
+impl<T: Number> Incumbent<T> {
+    /// The value was certified at y; carrying it to the policy's own mean costs the error of that mean.
+    fn carried_error(&self) -> f64 {
+        let Solved { mean, moment_error, .. } = &self.solved;
+        moment_error * (2.0 * mean.minus(&self.y).to_float().abs() + moment_error)
+    }
 }
 
 struct Search<'a, T: Number> {
@@ -217,11 +225,16 @@ impl<T: Number> Search<'_, T> {
     }
 
     /// The best policy, the weighted error, the gap, and the trace.
-    fn finish(self, gap: f64) -> (Solved<T>, f64, f64, Vec<Probe<T>>) {
-        let Incumbent { solved, y, .. } = self.best.expect("every search solves at least once");
-        // The value was certified at y; carrying it to the policy's own mean costs the error of that mean.
-        let carried =
-            solved.moment_error * (2.0 * solved.mean.minus(&y).to_float().abs() + solved.moment_error);
-        (solved, self.error, if T::EXACT { 0.0 } else { gap.max(carried) }, self.trace)
+    fn finish(mut self, mut gap: f64) -> Result<(Solved<T>, f64, f64, Vec<Probe<T>>)> {
+        let mut best = self.best.take().expect("every search solves at least once");
+        if !T::EXACT && best.carried_error() > VALUE_BUDGET * weight(self.shift.to_float()) {
+            // A policy that is optimal at that mean scores no more, and has next to nothing to carry.
+            self.sample(best.solved.mean.clone(), false)?;
+            let nearer = self.best.take().expect("a solve without a rival is the best");
+            gap += nearer.score.minus(&best.score).to_float().max(0.0);
+            best = nearer;
+        }
+        let gap = if T::EXACT { 0.0 } else { gap.max(best.carried_error()) };
+        Ok((best.solved, self.error, gap, self.trace))
     }
 }

@@ -78,15 +78,17 @@ impl<T: Scalar> Simplex<T> {
                 }
             }
             let (mut changes, mut gains) = self.improvements(&order, &self.accuracy.flat_slope(&noise));
-            // Among tied actions the rounding of the potentials makes up new savings in every round.
+            // Among tied actions the rounding of the potentials makes up new savings in every round. They wait
+            // for the real ones, since they can close a new class and undo those.
+            let matters = |&(state, pair): &(usize, u32)| !self.is_negligible(state, pair, &order);
+            let is_petty = !changes.iter().any(matters);
+            changes.retain(|change| is_petty || matters(change));
             let level = gain.to_float();
-            if T::EXACT || level < record - IDLE_GAIN * level.abs() || !self.are_negligible(&changes, &order)
-            {
-                (record, idle) = (level.min(record), 0);
-            } else {
-                idle += 1;
+            if level < record - IDLE_GAIN * level.abs() {
+                (record, idle) = (level, 0);
             }
-            if changes.is_empty() || idle > IDLE_ROUNDS {
+            idle += usize::from(is_petty || idle > 0);
+            if changes.is_empty() || (is_petty && idle > IDLE_ROUNDS) {
                 return Ok(true);
             }
             let size = noise.size[0].plus(&noise.size[1]);
@@ -107,13 +109,10 @@ impl<T: Scalar> Simplex<T> {
         T::slack(self.accuracy.budget / 16.0).over(&self.accuracy.steps)
     }
 
-    fn are_negligible(&self, changes: &[(usize, u32)], order: &Order<T>) -> bool {
-        let (most, parts) = (self.negligible(), if order.offset.is_some() { 1 } else { 2 });
-        changes.iter().all(|&(state, pair)| {
-            order.key(self.priced(state, pair as usize))[..parts]
-                .iter()
-                .all(|part| part.magnitude().below(&most))
-        })
+    fn is_negligible(&self, state: usize, pair: u32, order: &Order<T>) -> bool {
+        let (key, parts) =
+            (order.key(self.priced(state, pair as usize)), if order.offset.is_some() { 1 } else { 2 });
+        !T::EXACT && key[..parts].iter().all(|part| part.magnitude().below(&self.negligible()))
     }
 
     /// The best pair of each state that can do better, and for every state a measure of how much.
