@@ -26,6 +26,9 @@ pub(crate) const TIE_WIDTH: f64 = 2e-13;
 /// How far past a crowd of ties, times the weight, block pivots take the walk up again. It adds to the error.
 pub(crate) const LEAP: f64 = 5e-14;
 
+/// How far past a crowd that outlasts a leap, times the weight, a basis is fetched. It adds nothing to the error.
+pub(crate) const LOOK_AHEAD: f64 = 1e-2;
+
 /// An advantage in the mean below this many roundoffs of `f64` may be a tie that rounding the input broke.
 pub(crate) const TIE_ROUNDOFFS: f64 = 256.0;
 

@@ -6,7 +6,7 @@ use super::pricing::Scan;
 use super::state::Simplex;
 use crate::Result;
 use crate::number::Scalar;
-use crate::number::tolerance::{ANCHOR_LIMIT, LEAP, TIE_WIDTH, weight};
+use crate::number::tolerance::{ANCHOR_LIMIT, LEAP, LOOK_AHEAD, TIE_WIDTH, weight};
 use crate::settings::Monitor;
 
 /// Why a walk returned.
@@ -80,7 +80,7 @@ impl<T: Scalar, U: Scalar> Walk<'_, T, U> {
         let most_steps = first_step + 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
         // The first of the critical points that are being passed together.
         let mut critical = at.clone();
-        let (mut ties, mut leaps, mut repairs) = (0, 0, 0);
+        let (mut ties, mut leaps, mut repairs) = (0, 0u32, 0);
         if !self.simplex.optimise(Some(&at), self.monitor)? {
             return Ok(Outcome::Stalled);
         }
@@ -124,19 +124,32 @@ impl<T: Scalar, U: Scalar> Walk<'_, T, U> {
             self.monitor.advance(1)?;
             ties += 1;
             let settled = self.simplex.pivot(entering.state, entering.pair)?;
-            if !settled || (!T::EXACT && ties > self.simplex.capacity()) {
+            if !settled || (!T::EXACT && ties > self.simplex.capacity() << (2 * leaps.max(1) - 2)) {
                 // Block pivots a little further on pass a new recurrent class, or a crowd of ties, at once.
                 (ties, leaps) = (0, leaps + 1);
                 at = at.plus(&T::slack(LEAP * weight(critical.to_float())));
                 at = end.iter().cloned().fold(at, T::smaller);
                 let lost = !T::EXACT && (leaps > 4 || self.trail.path.steps.len() > most_steps);
-                if lost || !self.simplex.optimise(Some(&at), self.monitor)? {
+                if lost || !self.resume(&at, settled && leaps > 1)? {
                     return Ok(Outcome::Stalled);
                 }
             } else if !T::EXACT && self.trail.path.steps.len() > most_steps {
                 return Ok(Outcome::Stalled);
             }
         }
+    }
+
+    /// Finds an optimal basis after a leap. In a `crowd` the leap was too short for rounding to tell the tied bases
+    /// apart; one from further on is nearly the last of them, and the step back puts right whatever is not.
+    fn resume(&mut self, at: &T, crowd: bool) -> Result<bool> {
+        if !crowd {
+            return self.simplex.optimise(Some(at), self.monitor);
+        }
+        let (ahead, moved) = (at.plus(&T::slack(LOOK_AHEAD * weight(at.to_float()))), self.simplex.moved);
+        self.simplex.optimise(Some(&ahead), self.monitor)?;
+        let found = self.simplex.optimise(Some(at), self.monitor);
+        self.simplex.moved = moved;
+        found
     }
 
     /// Adds the present basis to the trail if it can be certified, and returns the bits that it costs.

@@ -4,6 +4,7 @@ mod api;
 mod conditioning;
 mod formats;
 mod frontier;
+mod grids;
 mod known;
 mod metamorphic;
 mod properties;
