@@ -84,7 +84,7 @@ pub(crate) fn solve_with<T: Number>(
     let parts = Decomposition::new(model, settings)?;
     with_budgets(|budget| {
         let mut oracle = Oracle::new(&parts, budget, monitor)?;
-        let (best, error, gap, trace) = match lens.shift.clone() {
+        let Found { best, error, gap, trace } = match lens.shift.clone() {
             Some(shift) => {
                 let mut search =
                     Search { oracle, lens: &lens, shift, budget, best: None, error: 0.0, trace: Vec::new() };
@@ -99,7 +99,7 @@ pub(crate) fn solve_with<T: Number>(
             None => {
                 let best = oracle.solve(&Target::Highest, None)?;
                 let (error, trace) = (best.error, vec![only_probe(lens.restore(&best.mean, &best.second))]);
-                (best, error, 0.0, trace)
+                Found { best, error, gap: 0.0, trace }
             }
         };
         let [mean, variance, eta] = lens.restore(&best.mean, &best.second);
@@ -108,6 +108,14 @@ pub(crate) fn solve_with<T: Number>(
         let (global, error_bound) = (settings.method != Method::Local, lens.error_bound(error, gap));
         Ok(Solution { mean, variance, eta, policy, global, error_bound, trace })
     })
+}
+
+/// The end of a search. The error is weighted, and the gap is not.
+struct Found<T> {
+    best: Solved<T>,
+    error: f64,
+    gap: f64,
+    trace: Vec<Probe<T>>,
 }
 
 fn only_probe<T: Number>([mean, variance, eta]: [T; 3]) -> Probe<T> {
@@ -224,8 +232,7 @@ impl<T: Number> Search<'_, T> {
         }
     }
 
-    /// The best policy, the weighted error, the gap, and the trace.
-    fn finish(mut self, mut gap: f64) -> Result<(Solved<T>, f64, f64, Vec<Probe<T>>)> {
+    fn finish(mut self, mut gap: f64) -> Result<Found<T>> {
         let mut best = self.best.take().expect("every search solves at least once");
         if !T::EXACT && best.carried_error() > VALUE_BUDGET * weight(self.shift.to_float()) {
             // A policy that is optimal at that mean scores no more, and has next to nothing to carry.
@@ -235,6 +242,6 @@ impl<T: Number> Search<'_, T> {
             best = nearer;
         }
         let gap = if T::EXACT { 0.0 } else { gap.max(best.carried_error()) };
-        Ok((best.solved, self.error, gap, self.trace))
+        Ok(Found { best: best.solved, error: self.error, gap, trace: self.trace })
     }
 }
