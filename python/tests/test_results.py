@@ -129,8 +129,10 @@ def test_windows_join_exactly(options):
 
 def test_a_long_call_releases_the_gil_and_stops_on_ctrl_c():
     # The timer's thread can only speak if the GIL is free. The sweep itself would take hours.
+    # A background job inherits an ignored Ctrl-C, so the script asks for Python's usual handler.
     script = """
-import threading, plp_mv
+import signal, threading, plp_mv
+signal.signal(signal.SIGINT, signal.default_int_handler)
 model = plp_mv.Model.example("tandem", 200)
 threading.Timer(0.5, lambda: print("working", flush=True)).start()
 try:

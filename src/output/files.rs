@@ -86,8 +86,9 @@ fn fill(out: impl Write, write: Writer) -> io::Result<()> {
 fn draft(path: &Path, write: Writer) -> io::Result<()> {
     static HANDLER: Once = Once::new();
     HANDLER.call_once(|| {
-        // Without a handler an interrupted run leaves a hidden draft behind, and still no broken file.
-        _ = ctrlc::set_handler(|| {
+        // This fails where the caller ignores a signal, as `nohup` does. Without a handler an interrupted run leaves
+        // a hidden draft behind, and still no broken file.
+        _ = ctrlc::try_set_handler(|| {
             let mut drafts = drafts();
             drafts.clear();
             std::process::exit(130);

@@ -1,7 +1,7 @@
 //! Nothing is lost, and labels stay text.
 
 use std::io::Read;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use crate::Desk;
 
@@ -40,19 +40,37 @@ fn a_failure_leaves_the_old_files() {
     assert_eq!((desk.read("old.csv"), files(&desk)), ("precious".to_owned(), count));
 }
 
+/// Sends a signal as soon as the command has begun a file, and returns its exit status.
+#[cfg(unix)]
+fn signal_while_writing(desk: &Desk, command: &mut Command, signal: &str) -> Option<i32> {
+    let (count, mut child) = (files(desk), command.spawn().unwrap());
+    while files(desk) == count && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+    child.wait().unwrap().code()
+}
+
 #[cfg(unix)]
 #[test]
 fn ctrl_c_while_writing_leaves_the_old_file() {
+    // A background job ignores Ctrl-C, and so would our child. A handled signal reaches it as the default.
+    ctrlc::set_handler(|| std::process::exit(130)).unwrap();
     let desk = Desk::new();
     desk.write("old.csv", "precious");
-    let (count, mut child) =
-        (files(&desk), desk.command("example garnet 5000000 -o old.csv").spawn().unwrap());
-    while files(&desk) == count && child.try_wait().unwrap().is_none() {
-        std::thread::yield_now();
-    }
-    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-    assert_eq!(child.wait().unwrap().code(), Some(130));
+    let (count, mut command) = (files(&desk), desk.command("example garnet 5000000 -o old.csv"));
+    assert_eq!(signal_while_writing(&desk, &mut command, "INT"), Some(130));
     assert_eq!((desk.read("old.csv"), files(&desk)), ("precious".to_owned(), count));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_hang_up_under_nohup_does_not_stop_the_writing() {
+    let (desk, mut command) = (Desk::new(), Command::new("nohup"));
+    command.current_dir(desk.path()).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+    command.args([env!("CARGO_BIN_EXE_plp-mv"), "example", "garnet", "20000", "-o", "new.csv"]);
+    assert_eq!(signal_while_writing(&desk, &mut command, "HUP"), Some(0));
+    assert_eq!(desk.read("new.csv").lines().count(), 1 + 20_000 * 25);
 }
 
 #[test]
