@@ -100,7 +100,7 @@ impl Problem {
     }
 
     pub fn read_options(&self) -> Result<ReadOptions> {
-        let mut options = ReadOptions::new();
+        let mut options = ReadOptions::new().threads(self.threads.unwrap_or(0));
         for mapping in &self.columns {
             let malformed = || {
                 Error::Setting(format!(

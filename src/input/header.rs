@@ -88,7 +88,7 @@ pub(super) struct Wanted<'a> {
 }
 
 pub(super) struct Header {
-    pub splitter: Splitter,
+    pub separator: u8,
     pub record: Record,
     /// True if the file has no header, so that `record` is its first row.
     pub is_data: bool,
@@ -266,7 +266,7 @@ impl Wanted<'_> {
             notices.push(format!("{}: these columns were not used: {unused}", source.name));
         }
         Ok(Header {
-            splitter,
+            separator: splitter.separator,
             width: if is_data { usize::MAX } else { record.filled() },
             record,
             is_data,

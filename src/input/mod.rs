@@ -2,6 +2,7 @@
 
 mod decimals;
 mod drn;
+mod feed;
 mod header;
 pub(crate) mod policy;
 mod prism;
@@ -66,6 +67,7 @@ pub struct ReadOptions {
     outcome: Option<String>,
     reward_file: Option<PathBuf>,
     reward_model: Option<String>,
+    threads: usize,
 }
 
 /// The path without `.extension` or `.extension.gz`, if it ends so.
@@ -102,6 +104,12 @@ impl ReadOptions {
     /// Of the reward models in Storm's or PRISM's files, use the one with this name.
     pub fn reward_model(self, name: &str) -> Self {
         Self { reward_model: Some(name.to_owned()), ..self }
+    }
+
+    /// The most threads to read with; 0, the default, means one a core. A long table uses two. The model is the
+    /// same for any number.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     /// Reads a table, a Storm `.drn` file, or a PRISM `.tra` file with those beside it.

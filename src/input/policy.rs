@@ -19,12 +19,12 @@ pub(crate) fn read<T: Number>(source: Source, model: &Model<T>, piece: Option<us
         optional: &[Role::Piece, Role::Optimal],
         mapping: &[],
     };
-    let mut rows = Rows::open(source, &wanted)?;
+    let (mut rows, mut feed) = Rows::open(source, &wanted)?;
     let (places, name) = ([Role::State, Role::Action].map(|role| rows.place(role)), rows.name().to_owned());
     let [piece_place, optimal_place] = [Role::Piece, Role::Optimal].map(|role| rows.header.place(role));
     let (mut draft, mut row) = (PolicyDraft::new(model), Record::default());
     let (mut pieces, mut found) = (Vec::<String>::new(), false);
-    while rows.next(&mut row)? {
+    while feed.next(&mut row)? {
         let is_state = |label: &str| model.labels.find_state(label).is_some();
         if row.marked && !is_state(row.get(places[0])) {
             continue;
@@ -55,7 +55,7 @@ pub(crate) fn read<T: Number>(source: Source, model: &Model<T>, piece: Option<us
         };
         choose().or_else(|flaw| rows.reject(&row, flaw))?;
     }
-    rows.finish()?;
+    rows.finish(feed)?;
     let listed = some_of(pieces.iter().map(String::as_str));
     let policy = match piece {
         Some(piece) if pieces.is_empty() => {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
+use wide::u8x16;
 
 use super::source::{MAX_LINE, Source};
 use crate::Result;
@@ -42,12 +43,72 @@ impl Record {
     }
 }
 
+/// Rows laid end to end, which another core fetches faster than rows that are apart.
+#[derive(Default)]
+pub(super) struct Batch {
+    text: String,
+    cells: Vec<[u32; 2]>,
+    /// Of each row: the length of its text, its number of cells, its line and its mark.
+    rows: Vec<(u32, u32, u64, bool)>,
+}
+
+impl Batch {
+    pub fn bytes(&self) -> usize {
+        self.text.len() + size_of_val(&self.cells[..]) + size_of_val(&self.rows[..])
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: &Record) {
+        self.text.push_str(&row.text);
+        self.cells.extend(row.cells.iter().map(|cell| [cell.start as u32, cell.end as u32]));
+        self.rows.push((row.text.len() as u32, row.len() as u32, row.line, row.marked));
+    }
+
+    /// Hands over the rows, and is then empty.
+    pub fn drain(&mut self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<()> {
+        let (mut row, mut text, mut cells) = (Record::default(), &self.text[..], self.cells.iter());
+        for (length, count, line, marked) in self.rows.drain(..) {
+            let (own, rest) = text.split_at(length as usize);
+            (text, row.line, row.marked) = (rest, line, marked);
+            own.clone_into(&mut row.text);
+            row.cells.clear();
+            row.cells.extend(
+                cells.by_ref().take(count as usize).map(|&[begin, end]| begin as usize..end as usize),
+            );
+            take(&row)?;
+        }
+        self.text.clear();
+        self.cells.clear();
+        Ok(())
+    }
+}
+
 fn trimmed(cell: &str) -> &str {
     cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}'))
 }
 
 fn is_marked(line: &str) -> bool {
     matches!(line.trim_ascii_start().as_bytes(), [b'#' | b'%', ..] | [b'/', b'/', ..])
+}
+
+/// A bit for each of the 64 bytes from `offset` on, set where it is either of two. Cells are too short to pay for a
+/// search each.
+#[inline(always)]
+fn places_of([one, other]: [u8x16; 2], line: &[u8], offset: usize) -> u64 {
+    let bits = |chunk: &[u8; 16]| {
+        let chunk = u8x16::new(*chunk);
+        u64::from((chunk.simd_eq(one) | chunk.simd_eq(other)).to_bitmask())
+    };
+    let whole = |chunks: &[[u8; 16]]| chunks.iter().rfold(0, |found, chunk| found << 16 | bits(chunk));
+    if let Some(block) = line[offset..].first_chunk::<64>() {
+        return whole(block.as_chunks().0);
+    }
+    let (chunks, rest) = line[offset..].as_chunks();
+    let last = line.last_chunk().map_or_else(
+        || bits(&std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))),
+        |last| bits(last) >> (16 - rest.len()),
+    );
+    whole(chunks) | last << (16 * chunks.len())
 }
 
 /// Splits at one separator. A space stands for any run of blanks.
@@ -70,20 +131,18 @@ impl Splitter {
         if self.separator == b' ' {
             return self.split_quoted(line.replace('\t', " ").trim(), record);
         }
-        let mut begin = 0;
-        let mut cut = |at: usize| {
-            record.cells.push(begin..at);
-            begin = at + 1;
-            line.as_bytes()[at] != b'"'
-        };
-        // Cells are short at the start of a line, where a search would cost more than it saves.
-        let (head, tail) = line.as_bytes().split_at(line.len().min(16));
-        let plain =
-            head.iter().enumerate().all(|(at, &byte)| (byte != self.separator && byte != b'"') || cut(at))
-                && memchr::memchr2_iter(self.separator, b'"', tail).all(|at| cut(head.len() + at));
-        if !plain {
-            record.cells.clear();
-            return self.split_quoted(line, record);
+        let (mut begin, wanted) = (0, [self.separator, b'"'].map(u8x16::splat));
+        for offset in (0..line.len()).step_by(64) {
+            let mut found = places_of(wanted, line.as_bytes(), offset);
+            while found != 0 {
+                let at = offset + found.trailing_zeros() as usize;
+                if line.as_bytes()[at] == b'"' {
+                    record.cells.clear();
+                    return self.split_quoted(line, record);
+                }
+                record.cells.push(begin..at);
+                (begin, found) = (at + 1, found & (found - 1));
+            }
         }
         record.cells.push(begin..line.len());
         record.text.push_str(line);
@@ -143,3 +202,20 @@ impl Splitter {
 }
 
 const MAX_ROW_LINES: usize = 100;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_separator_or_a_quote_is_found_at_every_place() {
+        let (mut splitter, mut row) = (Splitter::new(b','), Record::default());
+        for (before, after) in (0..140).flat_map(|before| (0..140).map(move |after| (before, after))) {
+            let (first, last) = ("a".repeat(before), "b".repeat(after));
+            assert!(splitter.split(&format!("{first},,{last}"), 1, &mut row));
+            assert!(row.iter().eq([&first, "", &last]), "{before} {after}");
+            assert!(splitter.split(&format!("{first},\"é,\",{last}"), 1, &mut row));
+            assert!(row.iter().eq([&first, "é,", &last]), "{before} {after}");
+        }
+    }
+}

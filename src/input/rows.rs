@@ -1,6 +1,7 @@
-//! The rows below a header, with their faults gathered.
+//! The cells of rows as labels and numbers, with their faults gathered.
 
 use super::decimals::Marks;
+use super::feed::Feed;
 use super::header::{Header, Role, Wanted};
 use super::records::Record;
 use super::source::Source;
@@ -8,12 +9,11 @@ use crate::error::{Fault, Faults, quoted};
 use crate::number::Reading;
 use crate::{Number, Result};
 
-pub(super) struct Rows<'a> {
-    source: Source<'a>,
+pub(super) struct Rows {
+    name: String,
     pub header: Header,
     marks: Marks,
     faults: Faults,
-    first_is_pending: bool,
 }
 
 /// What is wrong with a cell, and its place from 0.
@@ -33,20 +33,15 @@ fn missing(row: &Record, place: usize, what: &str) -> Flaw {
     )
 }
 
-impl<'a> Rows<'a> {
-    pub fn open(mut source: Source<'a>, wanted: &Wanted) -> Result<Self> {
-        let header = wanted.find(&mut source)?;
-        Ok(Self {
-            source,
-            first_is_pending: header.is_data,
-            header,
-            marks: Marks::default(),
-            faults: Faults::default(),
-        })
+impl Rows {
+    pub fn open<'a>(mut source: Source<'a>, wanted: &Wanted) -> Result<(Self, Feed<'a>)> {
+        let (header, name) = (wanted.find(&mut source)?, source.name.clone());
+        let feed = Feed::new(source, &header);
+        Ok((Self { name, header, marks: Marks::default(), faults: Faults::default() }, feed))
     }
 
     pub fn name(&self) -> &str {
-        &self.source.name
+        &self.name
     }
 
     /// The place of a column that the header was required to have.
@@ -60,27 +55,12 @@ impl<'a> Rows<'a> {
         self.header.place(Role::Reward).map(|place| (place, false)).or(cost)
     }
 
-    /// Reads the next row that holds anything. False at the end.
-    #[inline]
-    pub fn next(&mut self, row: &mut Record) -> Result<bool> {
-        if std::mem::take(&mut self.first_is_pending) {
-            row.clone_from(&self.header.record);
-            return Ok(true);
-        }
-        while self.header.splitter.read(&mut self.source, row)? {
-            if !row.get(0).is_empty() || row.filled() > 0 {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
     /// Records a flaw, unless the row is only the header again, or the fence of a pasted code block.
     pub fn reject(&mut self, row: &Record, (place, message): Flaw) -> Result<()> {
         if self.header.is_repeated(row) || (row.get(0) == "```" && row.filled() == 1) {
             return Ok(());
         }
-        self.faults.push(self.source.fault(message).on_line(row.line).in_column(place + 1))
+        self.faults.push(Fault::new(message).in_file(&self.name).on_line(row.line).in_column(place + 1))
     }
 
     #[inline]
@@ -140,16 +120,15 @@ impl<'a> Rows<'a> {
     }
 
     pub fn fault_in_header(&self, message: String) -> Fault {
-        self.source.fault(message).on_line(self.header.record.line)
+        Fault::new(message).in_file(&self.name).on_line(self.header.record.line)
     }
 
     /// Fails if any row did. Otherwise returns the notices.
-    pub fn finish(mut self) -> Result<Vec<String>> {
+    pub fn finish(mut self, feed: Feed) -> Result<Vec<String>> {
         self.faults.finish()?;
-        let marks =
-            self.marks.finish(self.header.splitter.separator).map_err(|fault| fault.in_file(self.name()))?;
+        let marks = self.marks.finish(self.header.separator).map_err(|fault| fault.in_file(self.name()))?;
         let cost =
             self.header.place(Role::Cost).map(|_| format!("{} gives costs: reward = −cost", self.name()));
-        Ok(self.header.notices.into_iter().chain(self.source.notice()).chain(marks).chain(cost).collect())
+        Ok(self.header.notices.into_iter().chain(feed.source.notice()).chain(marks).chain(cost).collect())
     }
 }

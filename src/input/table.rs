@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::ReadOptions;
+use super::feed::Feed;
 use super::header::{Role, Wanted, parse_mapping};
 use super::records::Record;
 use super::rows::{Flaw, Rows};
@@ -12,8 +13,8 @@ use crate::{Error, ModelBuilder, Number, Result};
 
 const MAX_REMEMBERED: usize = 4096;
 
-struct Table<'a, 'b, T> {
-    rows: Rows<'a>,
+struct Table<'b, T> {
+    rows: Rows,
     builder: &'b mut ModelBuilder<T>,
     /// The columns of the state, the action, the next state and the probability.
     places: [usize; 4],
@@ -35,7 +36,7 @@ pub(super) fn read<T: Number>(
 ) -> Result<()> {
     let mapping = parse_mapping(&options.columns)?;
     let needed = [Role::State, Role::Action, Role::Next, Role::Probability];
-    let rows = Rows::open(
+    let (rows, mut feed) = Rows::open(
         source,
         &Wanted { needed: &needed, optional: &[Role::Reward, Role::Cost, Role::Outcome], mapping: &mapping },
     )?;
@@ -73,23 +74,24 @@ pub(super) fn read<T: Number>(
         pick,
         stacked: Vec::new(),
     };
-    table.read_rows()?;
+    table.read_rows(&mut feed, options.threads)?;
     table.check_stack()?;
-    let notices = table.rows.finish()?;
+    let notices = table.rows.finish(feed)?;
     builder.notices.extend(notices);
     rewards.map_or(Ok(()), |rewards| read_rewards(rewards, &mapping, builder))
 }
 
-impl<T: Number> Table<'_, '_, T> {
-    fn read_rows(&mut self) -> Result<()> {
-        let (mut row, mut marked) = (Record::default(), Vec::new());
-        while self.rows.next(&mut row)? {
+impl<T: Number> Table<'_, T> {
+    fn read_rows(&mut self, feed: &mut Feed, threads: usize) -> Result<()> {
+        let mut marked = Vec::new();
+        feed.for_each(threads, |row| {
             if !row.marked {
-                self.add(&row).or_else(|flaw| self.rows.reject(&row, flaw))?;
-            } else if self.could_be_data(&row) {
+                self.add(row).or_else(|flaw| self.rows.reject(row, flaw))?;
+            } else if self.could_be_data(row) {
                 marked.push(row.clone());
             }
-        }
+            Ok(())
+        })?;
         self.settle(marked)
     }
 
@@ -219,7 +221,7 @@ fn read_rewards<T: Number>(
         optional: &[Role::Action, Role::Cost, Role::Next],
         mapping: &by_name,
     };
-    let mut rows = Rows::open(source, &wanted)?;
+    let (mut rows, mut feed) = Rows::open(source, &wanted)?;
     if let Some(place) = rows.header.place(Role::Next) {
         let message = "rewards that depend on the next state belong in the main table; move this column's rewards there";
         return Err(rows.fault_in_header(message.to_owned()).in_column(place + 1).into());
@@ -227,7 +229,7 @@ fn read_rewards<T: Number>(
     let (state_place, action_place) = (rows.place(Role::State), rows.header.place(Role::Action));
     let (payment, has_pair) = (rows.payment().unwrap_or_default(), builder.pair_test());
     let mut row = Record::default();
-    while rows.next(&mut row)? {
+    while feed.next(&mut row)? {
         if row.marked && !builder.has_state(row.get(0)) {
             continue;
         }
@@ -258,7 +260,7 @@ fn read_rewards<T: Number>(
         add().or_else(|flaw| rows.reject(&row, flaw))?;
     }
     let name = rows.name().to_owned();
-    builder.notices.extend(rows.finish()?);
+    builder.notices.extend(rows.finish(feed)?);
     builder.first_without_bonus().map_or(Ok(()), |pair| {
         Err(Error::from(
             Fault::new(format!("there is no reward for {pair}; add a row, with 0 if it earns nothing"))
