@@ -96,7 +96,7 @@ fn is_marked(line: &str) -> bool {
 #[inline(always)]
 fn places_of([one, other]: [u8x16; 2], line: &[u8], offset: usize) -> u64 {
     let bits = |chunk: &[u8; 16]| {
-        let chunk = u8x16::new(*chunk);
+        let chunk = u8x16::from(*chunk);
         u64::from((chunk.simd_eq(one) | chunk.simd_eq(other)).to_bitmask())
     };
     let whole = |chunks: &[[u8; 16]]| chunks.iter().rfold(0, |found, chunk| found << 16 | bits(chunk));
