@@ -7,6 +7,7 @@ use hashbrown::HashTable;
 
 use super::builder::{ModelBuilder, Outcome, Run};
 use super::components::NONE;
+use super::spelling::{refuse_lookalikes, refuse_misspellings};
 use super::{Graph, Groups, Labels, Model, Scale};
 use crate::error::{Fault, Faults, quoted, some_of};
 use crate::number::tolerance::{CANCELLED_MEAN, SUM_LIMIT, SUM_ROUNDING, SUM_SILENT};
@@ -21,6 +22,9 @@ pub(super) fn assemble<T: Number>(mut builder: ModelBuilder<T>) -> Result<Model<
     let fault = |message: String| Fault { file: file.clone(), ..Fault::new(message) };
     if builder.runs.is_empty() {
         return Err(fault("the model has no transitions".to_owned()).into());
+    }
+    if builder.from_table {
+        refuse_lookalikes(&builder.states.texts).map_err(fault)?;
     }
     absorb_terminal_states(&mut builder).map_err(fault)?;
     let (order, renumbered) = number_states(&builder);
@@ -143,26 +147,6 @@ fn absorb_terminal_states<T: Number>(builder: &mut ModelBuilder<T>) -> std::resu
     ));
     builder.set_reward(Reading::from(T::nought()));
     terminal.iter().try_for_each(|state| builder.push([state, STAY, state], T::unit(), 0))
-}
-
-/// A next state "1.0" beside a state "1", or "low" beside "Low", is more likely a slip than a terminal state.
-fn refuse_misspellings(states: &[Box<str>], has_rows: &[bool]) -> std::result::Result<(), String> {
-    let loose = |label: &str| match label.replace(',', ".").parse::<f64>() {
-        Ok(number) if label.len() < 16 && !label.contains(['e', 'E']) => (number + 0.0).to_string(),
-        _ => label.to_lowercase(),
-    };
-    let with = |rows: bool| {
-        states.iter().zip(has_rows).filter(move |(_, has)| **has == rows).map(|(state, _)| &**state)
-    };
-    let terminal: std::collections::HashMap<String, &str> =
-        with(false).map(|state| (loose(state), state)).collect();
-    with(true).find_map(|state| terminal.get(&loose(state)).map(|twin| (state, twin))).map_or(Ok(()), |(state, twin)| {
-        Err(format!(
-            "the next state {} has no rows, but {} has; spell them alike or, if they differ, give the first a row of its own",
-            quoted(twin),
-            quoted(state)
-        ))
-    })
 }
 
 /// Orders states by their first own row, as a reader of the file would. Returns the order and its inverse.

@@ -8,6 +8,7 @@ mod families;
 mod graph;
 mod labels;
 pub(crate) mod routing;
+mod spelling;
 
 use std::sync::{Arc, OnceLock};
 

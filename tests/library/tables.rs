@@ -241,6 +241,11 @@ fn errors_name_the_place_the_text_and_the_way_out() {
         ("a,x,a,0,1\n", "sum to 0"),
         ("a,x,\"a,1,1\nb,x,a,1,1\n", "line 2, column 3: a quote opens here"),
         ("1,x,1.0,1,1\n", "the next state \"1.0\" has no rows, but \"1\" has"),
+        ("low,x,Ｌｏｗ,1,1\n", "the next state \"Ｌｏｗ\" has no rows, but \"low\" has"),
+        (
+            "café,x,café,1,1\ncafe\u{301},y,café,1,2\n",
+            "look the same, but their accents are encoded differently",
+        ),
         ("a,x,a,1,\"1,250\"\n", "line 2, column 5: \"1,250\" may be a decimal or a number of thousands"),
         ("a,x,a,1,$1\na,y,a,1,€1\n", "line 3, column 5: the reward \"€1\" brings in a second currency"),
         ("a,x,a,1,(-1)\n", "the reward \"(-1)\" is not a number"),
