@@ -8,10 +8,10 @@ use super::records::{Batch, Record, Splitter};
 use super::source::Source;
 use crate::{Error, Result};
 
-/// Fewer rows than this do not pay for a second thread.
+/// A table of fewer rows starts no second thread.
 const ROWS_ALONE: usize = 10_000;
 
-/// The memory of the rows that change threads together. Smaller batches lose their gain to waking up.
+/// The memory of the rows that change threads together. Each batch may have to wake the other thread.
 const BATCH_BYTES: usize = 512 << 10;
 
 /// It has cache lines of its own, as it changes with every row while the other thread works beside it.

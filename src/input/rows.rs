@@ -60,7 +60,7 @@ impl Rows {
         if self.header.is_repeated(row) || (row.get(0) == "```" && row.filled() == 1) {
             return Ok(());
         }
-        self.faults.push(Fault::new(message).in_file(&self.name).on_line(row.line).in_column(place + 1))
+        self.faults.push(self.fault(message).on_line(row.line).in_column(place + 1))
     }
 
     #[inline]
@@ -119,8 +119,12 @@ impl Rows {
         !self.faults.is_empty()
     }
 
+    fn fault(&self, message: String) -> Fault {
+        Fault::new(message).in_file(&self.name)
+    }
+
     pub fn fault_in_header(&self, message: String) -> Fault {
-        Fault::new(message).in_file(&self.name).on_line(self.header.record.line)
+        self.fault(message).on_line(self.header.record.line)
     }
 
     /// Fails if any row did. Otherwise returns the notices.

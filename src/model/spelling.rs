@@ -10,7 +10,6 @@ use crate::error::quoted;
 pub(super) fn refuse_misspellings(states: &[Box<str>], has_rows: &[bool]) -> Result<(), String> {
     let loose = |label: &str| match label.replace(',', ".").parse::<f64>() {
         Ok(number) if label.len() < 16 && !label.contains(['e', 'E']) => (number + 0.0).to_string(),
-        _ if label.is_ascii() => label.to_lowercase(),
         _ => label.nfkc().collect::<String>().to_lowercase(),
     };
     let with = |rows: bool| {

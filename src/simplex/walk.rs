@@ -124,7 +124,9 @@ impl<T: Scalar, U: Scalar> Walk<'_, T, U> {
             self.monitor.advance(1)?;
             ties += 1;
             let settled = self.simplex.pivot(entering.state, entering.pair)?;
-            if !settled || (!T::EXACT && ties > self.simplex.capacity() << (2 * leaps.max(1) - 2)) {
+            // From the second leap on, each allows four times as many single pivots before the next.
+            let most_ties = || self.simplex.capacity() << (2 * leaps.saturating_sub(1));
+            if !settled || (!T::EXACT && ties > most_ties()) {
                 // Block pivots a little further on pass a new recurrent class, or a crowd of ties, at once.
                 (ties, leaps) = (0, leaps + 1);
                 at = at.plus(&T::slack(LEAP * weight(critical.to_float())));
