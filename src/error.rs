@@ -25,7 +25,7 @@ pub enum Error {
     #[error("{0}")]
     Setting(String),
     /// The answer depends on where the process starts, and no start was given.
-    #[error("{0}; choose one with --start STATE or --start uniform")]
+    #[error("{0}; {remedy}", remedy = Remedy::Start)]
     StartNeeded(String),
     /// No policy meets the demand. The message gives the attainable range.
     #[error("{0}")]
@@ -33,6 +33,15 @@ pub enum Error {
     /// The model is too large for the method that was asked for.
     #[error("{0}")]
     TooLarge(String),
+    /// The total return takes too many values to follow each one.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    TooManyTotals {
+        /// The limit, and how it is passed.
+        cause: String,
+        /// A grid for the totals that would fit, if one would.
+        grid: Option<f64>,
+    },
     /// No result could be certified.
     #[error("the result could not be certified: {0}")]
     Uncertified(String),
@@ -42,10 +51,65 @@ pub enum Error {
 }
 
 impl Error {
+    /// The message, with each remedy in the words of `advise`. A front end names its own options in this way.
+    pub fn worded(&self, advise: impl Fn(&Remedy) -> String) -> String {
+        let advised = |cause: String, remedy: &Remedy| format!("{cause}; {}", advise(remedy));
+        match self {
+            Self::Input(faults) => {
+                let line = |fault: &Fault| fault.remedy.iter().fold(fault.placed(), advised);
+                faults.iter().map(line).collect::<Vec<_>>().join("\n")
+            }
+            Self::StartNeeded(cause) => advised(cause.clone(), &Remedy::Start),
+            Self::Uncertified(_) => advised(self.to_string(), &Remedy::Exact),
+            Self::TooManyTotals {
+                grid: Some(grid), ..
+            } => advised(self.to_string(), &Remedy::Grid(*grid)),
+            _ => self.to_string(),
+        }
+    }
+
     pub(crate) fn io(path: impl Display, source: std::io::Error) -> Self {
-        Self::Io { path: path.to_string(), source }
+        Self::Io {
+            path: path.to_string(),
+            source,
+        }
     }
 }
+
+/// The option that would mend an error.
+///
+/// It displays as the released messages have it, in the command's spelling; see [`Error::worded`] for another.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Give a start.
+    #[error("choose one with --start STATE or --start uniform")]
+    Start,
+    /// Compute in fractions.
+    #[error("try --exact")]
+    Exact,
+    /// Keep totals to multiples of this.
+    #[error("--grid {0} would fit")]
+    Grid(f64),
+    /// Pick a reward model.
+    #[error("pick one with --reward-model NAME")]
+    RewardModel,
+    /// Say which columns have these roles.
+    #[error("name the columns with --columns {}=HEADER (a number counts from 1)", .0.join("=HEADER,"))]
+    Columns(Vec<&'static str>),
+    /// Name the column of rewards, or give a file of them.
+    #[error("add one, name it with --columns reward=HEADER, or give --reward-file")]
+    Rewards,
+    /// Pick one of the models stacked in a table.
+    #[error("pick one with --outcome VALUE")]
+    Outcome,
+    /// Pick one of the policies in a file.
+    #[error("pick one with --piece")]
+    Piece,
+}
+
+// A grid is never NaN.
+impl Eq for Remedy {}
 
 /// One thing wrong with an input, and where it is.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -57,30 +121,50 @@ pub struct Fault {
     pub line: Option<u64>,
     /// The column, from 1: the cell in a table, the character elsewhere.
     pub column: Option<usize>,
-    /// The offending text, the cause and the remedy.
+    /// The offending text, the cause, and what to change in the input.
     pub message: String,
+    /// The option that would mend it, if one would.
+    pub remedy: Option<Remedy>,
 }
 
 impl Fault {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), ..Self::default() }
+        Self {
+            message: message.into(),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn in_file(self, file: &str) -> Self {
-        Self { file: Some(file.to_owned()), ..self }
+        Self {
+            file: Some(file.to_owned()),
+            ..self
+        }
     }
 
     pub(crate) fn on_line(self, line: u64) -> Self {
-        Self { line: (line > 0).then_some(line), ..self }
+        Self {
+            line: (line > 0).then_some(line),
+            ..self
+        }
     }
 
     pub(crate) fn in_column(self, column: usize) -> Self {
-        Self { column: Some(column), ..self }
+        Self {
+            column: Some(column),
+            ..self
+        }
     }
-}
 
-impl Display for Fault {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+    pub(crate) fn with_remedy(self, remedy: Remedy) -> Self {
+        Self {
+            remedy: Some(remedy),
+            ..self
+        }
+    }
+
+    /// The place and the message.
+    fn placed(&self) -> String {
         let place: Vec<String> = [
             self.file.clone(),
             self.line.map(|line| format!("line {line}")),
@@ -89,10 +173,20 @@ impl Display for Fault {
         .into_iter()
         .flatten()
         .collect();
-        if !place.is_empty() {
-            write!(out, "{}: ", place.join(", "))?;
+        if place.is_empty() {
+            self.message.clone()
+        } else {
+            format!("{}: {}", place.join(", "), self.message)
         }
-        out.write_str(&self.message)
+    }
+}
+
+impl Display for Fault {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.placed())?;
+        self.remedy
+            .iter()
+            .try_for_each(|remedy| write!(out, "; {remedy}"))
     }
 }
 
@@ -103,7 +197,11 @@ impl From<Fault> for Error {
 }
 
 fn lines(faults: &[Fault]) -> String {
-    faults.iter().map(Fault::to_string).collect::<Vec<_>>().join("\n")
+    faults
+        .iter()
+        .map(Fault::to_string)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// Gathers faults so that a user can mend several at once.
@@ -119,7 +217,10 @@ impl Faults {
         if self.0.len() < Self::CAP {
             return Ok(());
         }
-        self.0.push(Fault::new(format!("stopped after {} faults; there may be more", Self::CAP)));
+        self.0.push(Fault::new(format!(
+            "stopped after {} faults; there may be more",
+            Self::CAP
+        )));
         self.finish()
     }
 
@@ -128,14 +229,21 @@ impl Faults {
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        if self.0.is_empty() { Ok(()) } else { Err(Error::Input(std::mem::take(&mut self.0))) }
+        if self.0.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::Input(std::mem::take(&mut self.0)))
+        }
     }
 }
 
 /// A user's text for a message: quoted, shortened, and with control characters spelled out.
 pub(crate) fn quoted(text: &str) -> String {
     let short: String = text.chars().take(60).collect();
-    format!("{short:?}{}", if short.len() < text.len() { "…" } else { "" })
+    format!(
+        "{short:?}{}",
+        if short.len() < text.len() { "…" } else { "" }
+    )
 }
 
 /// The first few of `items`, quoted, for a message.

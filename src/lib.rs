@@ -29,19 +29,27 @@
 //! Everything works in `f64`, with a certified error bound, and exactly in [`BigRational`].
 //! With `default-features = false` the command line and its dependencies are left out.
 
+#![recursion_limit = "256"]
+
+#[macro_use]
+mod number;
+
+mod certify;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod curve;
 mod error;
+mod factor;
 mod input;
-#[cfg(feature = "internals")]
+
 #[doc(hidden)]
 pub mod internals;
+mod iterative;
 mod lp;
 mod model;
-mod number;
+mod monitor;
 #[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "python")]
@@ -49,18 +57,23 @@ mod python;
 mod search;
 mod settings;
 mod simplex;
+mod solver;
 
 pub use check::{Check, Verdict, check};
-pub use curve::sweep::sweep;
-pub use curve::{Choice, Curve, Frontier, FrontierPoint, Optimum, Piece, Pivot, Share, frontier};
-pub use error::{Error, Fault, Result};
+pub use curve::sweep::{frontier, sweep};
+pub use curve::{Choice, Curve, Frontier, FrontierPoint, Optimum, Piece, Pivot, Share};
+pub use error::{Error, Fault, Remedy, Result};
 pub use input::ReadOptions;
 pub use lp::LinearProgram;
-pub use model::{Example, Info, Model, ModelBuilder, Policy};
+pub use model::{Example, Info, Model, ModelBuilder, Policy, RandomizedPolicy};
+pub use monitor::Effort;
 pub use num_rational::BigRational;
-pub use search::{Evaluation, Interval, Probe, Solution, evaluate, solve};
+pub use number::Number;
+pub use search::{
+    Earnings, Evaluation, Interval, Probe, Solution, earnings, evaluate, evaluate_randomized,
+    solve, state_values,
+};
 pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
-pub use simplex::Number;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

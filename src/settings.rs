@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Debug};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::monitor::{Callback, Forced, Monitor};
 use crate::{Error, Number, Result};
 
 /// What to minimise.
@@ -27,20 +27,22 @@ impl<T: Number> Objective<T> {
 
     /// The value of M(y) for a policy with this mean and variance. At y = mean it is the policy's η.
     pub(crate) fn value(&self, mean: &T, variance: &T, y: &T) -> T {
-        let pseudo_variance = || variance.plus(&y.minus(mean).squared());
+        let pseudo_variance = || calc!(variance + calc!(y - mean).squared());
         match self.beta() {
             Some(beta) if beta.is_nought() => mean.negated(),
-            Some(beta) => beta.times(&pseudo_variance()).minus(mean),
+            Some(beta) => calc!(beta * pseudo_variance() - mean),
             None => pseudo_variance(),
         }
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
         match self.beta() {
-            Some(beta) if !beta.is_number() || beta.below(&T::nought()) => Err(Error::Setting(format!(
-                "beta is {}, but must be a finite number, 0 or more",
-                beta.write()
-            ))),
+            Some(beta) if !beta.is_number() || beta.below(&T::nought()) => {
+                Err(Error::Setting(format!(
+                    "beta is {}, but must be a finite number, 0 or more",
+                    beta.write()
+                )))
+            }
             _ => Ok(()),
         }
     }
@@ -97,8 +99,6 @@ pub enum Method {
     Local,
 }
 
-type Callback = Arc<dyn Fn(u64) -> bool + Send + Sync>;
-
 /// Options, set by chaining: `Settings::new().beta(10.0).discount(0.9)`.
 ///
 /// A computation ignores the options that are documented for another.
@@ -117,6 +117,8 @@ pub struct Settings<T = f64> {
     pub(crate) initial_y: Option<T>,
     pub(crate) seed: u64,
     pub(crate) threads: usize,
+    pub(crate) every_pivot: bool,
+    pub(crate) forced: Option<Forced>,
     callback: Option<Callback>,
 }
 
@@ -135,6 +137,8 @@ impl<T: Number> Default for Settings<T> {
             initial_y: None,
             seed: 0,
             threads: 0,
+            every_pivot: false,
+            forced: None,
             callback: None,
         }
     }
@@ -142,7 +146,9 @@ impl<T: Number> Default for Settings<T> {
 
 impl<T: Debug> Debug for Settings<T> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_struct("Settings").field("objective", &self.objective).finish_non_exhaustive()
+        out.debug_struct("Settings")
+            .field("objective", &self.objective)
+            .finish_non_exhaustive()
     }
 }
 
@@ -169,12 +175,18 @@ impl<T: Number> Settings<T> {
 
     /// Where the process starts, in place of the start in the model's file.
     pub fn start(self, start: Start<T>) -> Self {
-        Self { start: Some(start), ..self }
+        Self {
+            start: Some(start),
+            ..self
+        }
     }
 
     /// Weigh step t by (1 − γ)γᵗ, for 0 ≤ γ < 1. This needs a start.
     pub fn discount(self, gamma: T) -> Self {
-        Self { discount: Some(gamma), ..self }
+        Self {
+            discount: Some(gamma),
+            ..self
+        }
     }
 
     /// For [`sweep`](crate::sweep): cover this window of y only. `None` is an infinite end.
@@ -184,12 +196,24 @@ impl<T: Number> Settings<T> {
 
     /// For [`sweep`](crate::sweep): give few pieces, within `tolerance` of the true curve.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
     }
 
     /// For [`sweep`](crate::sweep): how to find the first basis.
     pub fn base(self, base: Base) -> Self {
         Self { base, ..self }
+    }
+
+    /// For [`sweep`](crate::sweep): take every pivot singly, so that [`Curve::pivots`](crate::Curve::pivots) has
+    /// each at its own critical point. Otherwise a large model passes long runs of degenerate pivots in blocks.
+    pub fn every_pivot(self, every_pivot: bool) -> Self {
+        Self {
+            every_pivot,
+            ..self
+        }
     }
 
     /// For [`solve`](crate::solve): the algorithm.
@@ -199,7 +223,10 @@ impl<T: Number> Settings<T> {
 
     /// For [`Method::Local`]: the first pseudo mean.
     pub fn initial_y(self, y: T) -> Self {
-        Self { initial_y: Some(y), ..self }
+        Self {
+            initial_y: Some(y),
+            ..self
+        }
     }
 
     /// For [`Method::Local`] without an initial y: the seed that draws one from the reward range.
@@ -215,25 +242,40 @@ impl<T: Number> Settings<T> {
     /// Calls `callback` often, from any thread, with the number of pivots and solves so far.
     /// If it returns `false` the computation ends with [`Error::Interrupted`].
     pub fn on_progress(self, callback: impl Fn(u64) -> bool + Send + Sync + 'static) -> Self {
-        Self { callback: Some(Arc::new(callback)), ..self }
+        Self {
+            callback: Some(Arc::new(callback)),
+            ..self
+        }
     }
 
     /// The same options for a sweep that leaves nothing out.
     pub(crate) fn whole_curve(&self) -> Self {
-        Self { from: None, to: None, tolerance: None, ..self.clone() }
+        Self {
+            from: None,
+            to: None,
+            tolerance: None,
+            ..self.clone()
+        }
     }
 
     /// Validates the options and runs `work` on as many threads as they ask for.
-    pub(crate) fn run<R: Send>(&self, work: impl FnOnce(&Monitor) -> Result<R> + Send) -> Result<R> {
+    pub(crate) fn run<R: Send>(
+        &self,
+        work: impl FnOnce(&Monitor) -> Result<R> + Send,
+    ) -> Result<R> {
         self.validate()?;
-        let monitor = Monitor { callback: self.callback.clone(), steps: AtomicU64::new(0) };
+        let monitor = Monitor::new(self.callback.clone(), self.forced);
+        let work =
+            |monitor: &Monitor| work(monitor).inspect(|_| log::info!("{:?}", monitor.effort()));
         // Calls that this crate nests share the outer pool. Others get their own, which also survives a fork.
         if rayon::current_thread_index().is_some()
             && [0, rayon::current_num_threads()].contains(&self.threads)
         {
             return work(&monitor);
         }
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads)
+            .build();
         pool.map_err(|cause| Error::Setting(format!("cannot start the threads: {cause}")))?
             .install(|| work(&monitor))
     }
@@ -241,41 +283,34 @@ impl<T: Number> Settings<T> {
     pub(crate) fn validate(&self) -> Result<()> {
         self.objective.validate()?;
         let refuse = |message: &str| Err(Error::Setting(message.to_owned()));
-        if [&self.from, &self.to, &self.initial_y].into_iter().flatten().any(|y| !y.is_number()) {
+        if [&self.from, &self.to, &self.initial_y]
+            .into_iter()
+            .flatten()
+            .any(|y| !y.is_number())
+        {
             return refuse("a pseudo mean y must be a finite number");
         }
         if matches!((&self.from, &self.to), (Some(from), Some(to)) if !from.below(to)) {
-            return refuse("the window is empty: --from must be less than --to");
+            return refuse("the window is empty: its lower end must be less than its upper end");
         }
-        if self.discount.as_ref().is_some_and(|gamma| gamma.below(&T::nought()) || !gamma.below(&T::unit())) {
+        if self
+            .discount
+            .as_ref()
+            .is_some_and(|gamma| gamma.below(&T::nought()) || !gamma.below(&T::unit()))
+        {
             return refuse(
                 "the discount must be at least 0 and less than 1; leave it out for the long-run average",
             );
         }
-        if self.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
+        if self
+            .tolerance
+            .is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite()))
+        {
             return refuse("the tolerance must be a finite number above 0");
         }
         if self.threads > 1024 {
             return refuse("at most 1024 threads can be used");
         }
         Ok(())
-    }
-}
-
-/// Counts the work done and passes on a request to stop.
-#[derive(Default)]
-pub struct Monitor {
-    callback: Option<Callback>,
-    steps: AtomicU64,
-}
-
-impl Monitor {
-    pub(crate) fn advance(&self, steps: u64) -> Result<()> {
-        match &self.callback {
-            Some(callback) if !callback(self.steps.fetch_add(steps, Ordering::Relaxed) + steps) => {
-                Err(Error::Interrupted)
-            }
-            _ => Ok(()),
-        }
     }
 }

@@ -28,7 +28,10 @@ impl<T: Number> Claim<T> {
     pub fn of(curve: &Curve<T>) -> Self {
         let (pieces, best) = (curve.pieces(), curve.optimum());
         let owned = |changes: Vec<(&str, &str)>| {
-            changes.into_iter().map(|(state, action)| (state.into(), action.into())).collect()
+            changes
+                .into_iter()
+                .map(|(state, action)| (state.into(), action.into()))
+                .collect()
         };
         let claimed = |mean: &T, variance: &T, eta: &T| Claimed {
             mean: mean.clone(),
@@ -41,7 +44,10 @@ impl<T: Number> Claim<T> {
                 .chain(pieces.iter().map(|piece| piece.y_to.clone()))
                 .collect(),
             ends_agree: true,
-            pieces: pieces.iter().map(|piece| claimed(&piece.mean, &piece.variance, &piece.eta)).collect(),
+            pieces: pieces
+                .iter()
+                .map(|piece| claimed(&piece.mean, &piece.variance, &piece.eta))
+                .collect(),
             changes: curve.changes().map(owned).collect(),
             optimum: claimed(&best.mean, &best.variance, &best.eta),
             policy: best.policy.clone(),
@@ -50,7 +56,8 @@ impl<T: Number> Claim<T> {
 
     /// The piece that holds `y`.
     pub fn piece_at(&self, y: &T) -> usize {
-        self.ends[1..self.pieces.len()].partition_point(|end| end.as_ref().is_some_and(|end| !y.below(end)))
+        self.ends[1..self.pieces.len()]
+            .partition_point(|end| end.as_ref().is_some_and(|end| !y.below(end)))
     }
 
     /// Applies one piece's changes to a policy.

@@ -1,8 +1,8 @@
 //! The checks that evaluate policies: those of the curve, a rival's, and all there are.
 
 use super::chain::Earnings;
+use super::checker::{Checker, Finding, Verdict, shown};
 use super::claim::Claimed;
-use super::{Checker, Finding, Verdict, shown};
 use crate::model::PolicyDraft;
 use crate::number::tolerance::{CHECK_MOMENT, CHECK_VALUE};
 use crate::{Number, Result};
@@ -19,11 +19,11 @@ const MAX_POLICIES: f64 = 300_000.0;
 impl<T: Number> Checker<'_, T> {
     /// What rounding a reported mean or y to a float may have changed, in half ranges.
     fn rounding(&self) -> f64 {
-        let scale = &self.lens.scale;
+        let scale = &self.units.scale;
         if T::EXACT {
             0.0
         } else {
-            8.0 * f64::EPSILON * scale.centre.over(&scale.half_range).to_float().abs()
+            8.0 * f64::EPSILON * calc!(scale.centre / scale.unit).to_float().abs()
         }
     }
 
@@ -32,32 +32,46 @@ impl<T: Number> Checker<'_, T> {
     }
 
     fn scaled(&self, claimed: &Claimed<T>) -> [f64; 2] {
-        let scale = &self.lens.scale;
+        let scale = &self.units.scale;
         [
             scale.apply(&claimed.mean).to_float(),
-            claimed.variance.over(&scale.half_range).over(&scale.half_range).to_float(),
+            calc!(claimed.variance / scale.unit / scale.unit).to_float(),
         ]
     }
 
-    /// The value of M(y) for scaled moments, less y², over its weight.
+    /// The value of M(y) for scaled moments, less y².
     fn score(&self, [mean, variance]: [f64; 2], y: f64) -> f64 {
-        let Some(shift) = self.lens.shift.as_ref().map(T::to_float) else { return -mean };
-        (variance + mean * (mean - 2.0 * y - shift)) / (1.0 + shift + y.abs())
+        let Some(shift) = self.units.shift.as_ref().map(T::to_float) else {
+            return -mean;
+        };
+        variance + mean * (mean - 2.0 * y - shift)
     }
 
     fn beats(&self, moments: [f64; 2], claimed: [f64; 2], y: f64) -> bool {
-        self.score(moments, y) < self.score(claimed, y) - CHECK_VALUE - 4.0 * self.rounding()
+        let size = |[mean, variance]: [f64; 2]| (variance + mean * mean).max(1.0);
+        let second = size(moments).max(size(claimed));
+        let weight = self.units.shift.as_ref().map_or(second.sqrt(), |shift| {
+            second + y * y.min(0.0) + (shift.to_float() + y.abs()) * second.sqrt()
+        });
+        self.score(moments, y)
+            < self.score(claimed, y) - (CHECK_VALUE + 4.0 * self.rounding()) * weight
     }
 
-    /// The greatest difference between what a policy earns and what is claimed for it.
+    /// The greatest difference between what a policy earns and what is claimed for it, as a share of its size.
     fn mismatch(&self, earnings: &Earnings, claimed: &Claimed<T>) -> f64 {
-        let claimed = self.scaled(claimed);
-        let differences = earnings
-            .outcomes
-            .iter()
-            .flat_map(|earned| [0, 1].map(|moment| (earned[moment] - claimed[moment]).abs()));
+        let (second, claimed) = (self.line(claimed).size().second, self.scaled(claimed));
+        let sizes = [second.sqrt(), second];
+        let differences = earnings.outcomes.iter().flat_map(|earned| {
+            [0, 1].map(|moment| (earned[moment] - claimed[moment]).abs() / sizes[moment])
+        });
         differences
-            .map(|difference| if difference.is_nan() { f64::INFINITY } else { difference })
+            .map(|difference| {
+                if difference.is_nan() {
+                    f64::INFINITY
+                } else {
+                    difference
+                }
+            })
             .fold(0.0, f64::max)
     }
 
@@ -68,12 +82,23 @@ impl<T: Number> Checker<'_, T> {
         }
         let (piece, mut draft) = (self.claim.piece_at(y), PolicyDraft::new(self.model));
         let advanced = (0..=piece).try_for_each(|piece| self.claim.advance(piece, &mut draft));
-        let Ok(own) = advanced.and_then(|()| draft.finish()) else { return true };
-        let (own, rival) = (self.evaluator.evaluate(&own.pairs), self.evaluator.evaluate(&rival));
-        let (claimed, y) = (&self.claim.pieces[piece], self.lens.scale.apply(y).to_float());
+        let Ok(own) = advanced.and_then(|()| draft.finish()) else {
+            return true;
+        };
+        let (own, rival) = (
+            self.evaluator.evaluate(&own.pairs),
+            self.evaluator.evaluate(&rival),
+        );
+        let (claimed, y) = (
+            &self.claim.pieces[piece],
+            self.units.scale.apply(y).to_float(),
+        );
         (own.reliable && self.mismatch(&own, claimed) > self.moment_slack())
             || (rival.reliable
-                && rival.outcomes.iter().any(|&moments| self.beats(moments, self.scaled(claimed), y)))
+                && rival
+                    .outcomes
+                    .iter()
+                    .any(|&moments| self.beats(moments, self.scaled(claimed), y)))
     }
 
     /// The optimum's policy, and as many of the pieces' as the time allows, evenly spread.
@@ -87,13 +112,17 @@ impl<T: Number> Checker<'_, T> {
         }
         let best = self.evaluator.evaluate(&self.claim.policy.pairs);
         let stride = (best.work * pieces.len() as f64 / MAX_WORK).ceil().max(1.0) as usize;
-        let mut results =
-            vec![("the optimum".to_owned(), self.mismatch(&best, &self.claim.optimum), best.reliable)];
+        let mut results = vec![(
+            "the optimum".to_owned(),
+            self.mismatch(&best, &self.claim.optimum),
+            best.reliable,
+        )];
         let mut draft = PolicyDraft::new(self.model);
         for (piece, claimed) in pieces.iter().enumerate() {
             self.monitor.advance(0)?;
             let advanced = self.claim.advance(piece, &mut draft);
-            match advanced.and_then(|()| (piece % stride == 0).then(|| draft.finish()).transpose()) {
+            match advanced.and_then(|()| (piece % stride == 0).then(|| draft.finish()).transpose())
+            {
                 Ok(Some(policy)) => {
                     let earnings = self.evaluator.evaluate(&policy.pairs);
                     results.push((
@@ -106,46 +135,63 @@ impl<T: Number> Checker<'_, T> {
                 Err(cause) => return Ok((Verdict::Disagrees, format!("piece {piece}: {cause}"))),
             }
         }
-        let off = || results.iter().filter(|result| result.1 > self.moment_slack());
-        Ok(if let Some((name, mismatch, _)) = off().find(|result| result.2) {
-            (
-                Verdict::Disagrees,
-                format!(
-                    "the policy of {name} does not earn its mean and variance; off by {mismatch:.1e} half ranges"
-                ),
-            )
-        } else if let Some((name, ..)) = off().next() {
-            (Verdict::Inconclusive, format!("the policy of {name} has chances too small for this evaluation"))
-        } else {
-            (
-                Verdict::Agrees,
-                format!(
-                    "the policies of the optimum and of {} of {} pieces earn what is reported",
-                    results.len() - 1,
-                    pieces.len()
-                ),
-            )
-        })
+        let off = || {
+            results
+                .iter()
+                .filter(|result| result.1 > self.moment_slack())
+        };
+        Ok(
+            if let Some((name, mismatch, _)) = off().find(|result| result.2) {
+                (
+                    Verdict::Disagrees,
+                    format!(
+                        "the policy of {name} does not earn its mean and variance; off by {mismatch:.1e} of their size"
+                    ),
+                )
+            } else if let Some((name, ..)) = off().next() {
+                (
+                    Verdict::Inconclusive,
+                    format!("the policy of {name} has chances too small for this evaluation"),
+                )
+            } else {
+                (
+                    Verdict::Agrees,
+                    format!(
+                        "the policies of the optimum and of {} of {} pieces earn what is reported, by code that the engine does not use",
+                        results.len() - 1,
+                        pieces.len()
+                    ),
+                )
+            },
+        )
     }
 
     /// No policy at all is below the curve, and at every breakpoint and mean some policy is on it.
     pub(super) fn brute_force(&self) -> Result<Finding> {
         let (graph, claim) = (&self.model.graph, self.claim);
         let states = graph.state_count();
-        let policies: f64 = (0..states).map(|state| graph.pairs(state).len() as f64).product();
+        let policies: f64 = (0..states)
+            .map(|state| graph.pairs(state).len() as f64)
+            .product();
         let work = (states as f64).powi(3) + 8.0 * claim.pieces.len() as f64;
         if policies > MAX_POLICIES || policies * work > MAX_WORK {
-            return Ok((Verdict::Inconclusive, "not run: the model has too many policies".into()));
+            return Ok((
+                Verdict::Inconclusive,
+                "not run: the model has too many policies".into(),
+            ));
         }
         // The difference of two lines is greatest at an end of a piece; an infinite end is tried far out.
-        let far = |sign: f64| self.lens.scale.restore(&T::from_float(sign * 1e6));
-        let ys =
-            claim.ends.iter().flatten().cloned().chain([claim.optimum.mean.clone(), far(-1.0), far(1.0)]);
+        let far = |sign: f64| self.units.scale.restore(&T::from_float(sign * 1e6));
+        let ys = claim.ends.iter().flatten().cloned().chain([
+            claim.optimum.mean.clone(),
+            far(-1.0),
+            far(1.0),
+        ]);
         let mut points: Vec<(T, f64, [f64; 2], [f64; 2])> = ys
             .map(|y| {
                 (
                     y.clone(),
-                    self.lens.scale.apply(&y).to_float(),
+                    self.units.scale.apply(&y).to_float(),
                     self.scaled(&claim.pieces[claim.piece_at(&y)]),
                     [0.0, f64::INFINITY],
                 )
@@ -177,7 +223,8 @@ impl<T: Number> Checker<'_, T> {
         }
         for (place, y, claimed, best) in &points {
             if best[1].is_finite()
-                && (self.beats(*best, *claimed, *y) || (reliable && self.beats(*claimed, *best, *y)))
+                && (self.beats(*best, *claimed, *y)
+                    || (reliable && self.beats(*claimed, *best, *y)))
             {
                 return Ok((
                     Verdict::Disagrees,
@@ -189,9 +236,17 @@ impl<T: Number> Checker<'_, T> {
             }
         }
         Ok(if reliable {
-            (Verdict::Agrees, format!("the curve is the lower envelope of all {policies} policies"))
+            (
+                Verdict::Agrees,
+                format!(
+                    "the curve is the lower envelope of all {policies} policies, each evaluated without the engine"
+                ),
+            )
         } else {
-            (Verdict::Inconclusive, "some policies have chances too small for this evaluation".into())
+            (
+                Verdict::Inconclusive,
+                "some policies have chances too small for this evaluation".into(),
+            )
         })
     }
 }

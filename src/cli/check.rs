@@ -29,26 +29,47 @@ impl Job for Check {
 
     fn run<T: Number>(&self) -> Result<u8> {
         files::vet(&[self.output.path()], self.curve.as_slice())?;
-        let mut session =
-            Session::open(&self.problem, self.problem.settings::<T>()?, &[Some(self.output.path())])?;
+        let mut session = Session::open(
+            &self.problem,
+            self.problem.settings::<T>()?,
+            &[Some(self.output.path())],
+        )?;
         let checks = match &self.curve {
             Some(path) => {
                 let stored = Stored::read(session.inputs.source(path)?)?;
                 session.settings = stored.question(session.settings)?;
-                session.compute(|model, settings| check_claim(model, settings, &stored.claim(model)?))?
+                session.compute(|model, settings| {
+                    check_claim(model, settings, &stored.claim(model)?)
+                })?
             }
             None => session.compute(crate::check)?,
         };
-        let count = |verdict: Verdict| checks.iter().filter(|check| check.verdict == verdict).count();
+        let count = |verdict: Verdict| {
+            checks
+                .iter()
+                .filter(|check| check.verdict == verdict)
+                .count()
+        };
         let (failed, context) = (count(Verdict::Disagrees), &session.context());
-        let outcome = if failed > 0 { format!("FAILED {failed}") } else { "none failed".to_owned() };
+        let outcome = if failed > 0 {
+            format!("FAILED {failed}")
+        } else {
+            "none failed".to_owned()
+        };
         let written = session.finish(
             vec![(
                 Some(self.output.path()),
                 Box::new(|out| facts::write_checks(context, &checks, out, self.output.format())),
             )],
             None,
-            vec![("checks", format!("{} of {} passed, {outcome}", count(Verdict::Agrees), checks.len()))],
+            vec![(
+                "checks",
+                format!(
+                    "{} of {} passed, {outcome}",
+                    count(Verdict::Agrees),
+                    checks.len()
+                ),
+            )],
         );
         match written {
             Err(error) if !is_closed_pipe(&error) => Err(error),

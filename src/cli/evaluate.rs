@@ -31,9 +31,16 @@ impl Job for Evaluate {
 
     fn run<T: Number>(&self) -> Result<u8> {
         files::vet(&[self.output.path()], std::slice::from_ref(&self.policy))?;
-        let session =
-            Session::open(&self.problem, self.problem.settings::<T>()?, &[Some(self.output.path())])?;
-        let policy = &read_policy(session.inputs.source(&self.policy)?, &session.model, self.piece)?;
+        let session = Session::open(
+            &self.problem,
+            self.problem.settings::<T>()?,
+            &[Some(self.output.path())],
+        )?;
+        let policy = &read_policy(
+            session.inputs.source(&self.policy)?,
+            &session.model,
+            self.piece,
+        )?;
         let (found, context) = (
             &session.compute(|model, settings| crate::evaluate(model, policy, settings))?,
             &session.context(),
@@ -41,7 +48,9 @@ impl Job for Evaluate {
         session.finish(
             vec![(
                 Some(self.output.path()),
-                Box::new(|out| solution::write_evaluation(context, policy, found, out, self.output.format())),
+                Box::new(|out| {
+                    solution::write_evaluation(context, policy, found, out, self.output.format())
+                }),
             )],
             None,
             solution::evaluation_summary(context, found),

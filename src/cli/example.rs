@@ -41,7 +41,11 @@ impl Example {
         files::vet(&[path], &[])?;
         let write = |out: &mut dyn io::Write| {
             example.write_csv(out).map_err(|error| {
-                if let Error::Io { source, .. } = error { source } else { io::Error::other(error) }
+                if let Error::Io { source, .. } = error {
+                    source
+                } else {
+                    io::Error::other(error)
+                }
             })
         };
         files::write_all(vec![(path, Box::new(write))]).map(|()| 0)

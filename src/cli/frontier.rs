@@ -40,21 +40,36 @@ impl Job for Frontier {
 
     fn run<T: Number>(&self) -> Result<u8> {
         let read = |option: &str, text: &Option<String>| {
-            text.as_ref().map(|text| number::<T>(option, text)).transpose()
+            text.as_ref()
+                .map(|text| number::<T>(option, text))
+                .transpose()
         };
-        let (min_mean, max_variance) =
-            (read("--min-mean", &self.min_mean)?, read("--max-variance", &self.max_variance)?);
+        let (min_mean, max_variance) = (
+            read("--min-mean", &self.min_mean)?,
+            read("--max-variance", &self.max_variance)?,
+        );
         let risk_free = read("--risk-free", &self.risk_free)?.unwrap_or_else(T::nought);
-        let paths = [self.policies.policies.as_deref(), self.plot.as_deref(), Some(self.output.path())];
+        let paths = [
+            self.policies.policies.as_deref(),
+            self.plot.as_deref(),
+            Some(self.output.path()),
+        ];
         let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
         let (found, context) = (&session.compute(crate::frontier)?, &session.context());
+        super::tell_notices(&found.hull.notices);
         let (objective, choice) = match (min_mean, max_variance) {
             (Some(mean), _) => (
-                format!("the least variance with a mean of at least {}", mean.write()),
+                format!(
+                    "the least variance with a mean of at least {}",
+                    mean.write()
+                ),
                 Some(found.min_mean(&mean)?),
             ),
             (_, Some(most)) => (
-                format!("the greatest mean with a variance of at most {}", most.write()),
+                format!(
+                    "the greatest mean with a variance of at most {}",
+                    most.write()
+                ),
                 Some(found.max_variance(&most)?),
             ),
             _ if self.sharpe => (
@@ -79,7 +94,10 @@ impl Job for Frontier {
                         )
                     }),
                 ),
-                (paths[1], Box::new(|out| figures::frontier(found, choice, out))),
+                (
+                    paths[1],
+                    Box::new(|out| figures::frontier(found, choice, out)),
+                ),
                 (
                     paths[2],
                     Box::new(|out| match choice {

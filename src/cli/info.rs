@@ -20,8 +20,11 @@ impl Job for Info {
     }
 
     fn run<T: Number>(&self) -> Result<u8> {
-        let session =
-            Session::open(&self.problem, self.problem.settings::<T>()?, &[Some(self.output.path())])?;
+        let session = Session::open(
+            &self.problem,
+            self.problem.settings::<T>()?,
+            &[Some(self.output.path())],
+        )?;
         let write = Box::new(|out: &mut dyn std::io::Write| {
             facts::write_info(&session.context(), out, self.output.format())
         });

@@ -5,6 +5,9 @@ use super::options::{Destination, Problem, number};
 use super::session::Session;
 use crate::{LinearProgram, Number, Result};
 
+/// Solvers drop entries below 1e-9, and count a row as met within 1e-7 or 1e-6.
+const TINY_ENTRY: f64 = 1e-6;
+
 #[derive(clap::Args)]
 pub struct Lp {
     /// The pseudo mean
@@ -22,17 +25,27 @@ impl Job for Lp {
     }
 
     fn run<T: Number>(&self) -> Result<u8> {
-        let (y, path) = (number::<T>("--y", &self.y)?, Some(&*self.destination.output));
+        let (y, path) = (
+            number::<T>("--y", &self.y)?,
+            Some(&*self.destination.output),
+        );
         let session = Session::open(&self.problem, self.problem.settings()?, &[path])?;
         let lp = LinearProgram::new(&session.model, &session.settings, &y)?;
-        let mut lines =
-            vec![("lp", format!("M(y) at y = {}, with {} entries, in floats", y.write(), lp.size()))];
-        let smallest = session.model.probabilities.iter().map(T::to_float).fold(1.0, f64::min);
-        lines.extend((smallest <= 1e-9).then(|| {
+        let mut lines = vec![(
+            "lp",
+            format!(
+                "M(y) at y = {}, with {} entries, in floats",
+                y.write(),
+                lp.size()
+            ),
+        )];
+        let smallest = lp.smallest_entry();
+        lines.extend((smallest <= TINY_ENTRY).then(|| {
             (
                 "notice",
                 format!(
-                    "probabilities go down to {smallest:.0e}; solvers drop such entries unless told not to"
+                    "entries go down to {smallest:.0e}, by small probabilities or a discount near 1; solvers drop such entries, \
+ or take them for met, unless told not to"
                 ),
             )
         }));

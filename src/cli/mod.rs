@@ -37,6 +37,52 @@ Exit status: 0 done; 1 a check failed or the result could not be certified; 2 ba
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// Log the method, the effort and the time of each phase; twice, also every change of precision
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    verbose: u8,
+}
+
+/// The log, on standard error.
+struct Log;
+
+impl log::Log for Log {
+    fn enabled(&self, metadata: &log::Metadata) -> bool {
+        metadata.target().starts_with("plp_mv")
+    }
+
+    fn log(&self, record: &log::Record) {
+        if self.enabled(record.metadata()) {
+            tell(&format!("log: {}", record.args()));
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+impl Arguments {
+    fn start_log(self) -> Command {
+        _ = log::set_logger(&Log);
+        log::set_max_level(
+            [
+                log::LevelFilter::Off,
+                log::LevelFilter::Info,
+                log::LevelFilter::Debug,
+            ][usize::from(self.verbose.min(2))],
+        );
+        self.command
+    }
+}
+
+/// Tells notices, with the options that they speak of.
+fn tell_notices(notices: &[String]) {
+    for notice in notices {
+        let options = if notice == crate::curve::sweep::INDIFFERENT {
+            " (--discount G, --horizon T)"
+        } else {
+            ""
+        };
+        tell(&format!("notice: {notice}{options}"));
+    }
 }
 
 #[derive(Subcommand)]
@@ -72,14 +118,22 @@ trait Job {
     fn run<T: Number>(&self) -> Result<u8>;
 
     fn dispatch(&self) -> Result<u8> {
-        if self.problem().exact { self.run::<BigRational>() } else { self.run::<f64>() }
+        if self.problem().exact {
+            self.run::<BigRational>()
+        } else {
+            self.run::<f64>()
+        }
     }
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<u8> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Arguments::command(), "plp-mv", &mut script);
-    files::write_all(vec![(Path::new("-"), Box::new(|out| out.write_all(&script)))]).map(|()| 0)
+    files::write_all(vec![(
+        Path::new("-"),
+        Box::new(|out| out.write_all(&script)),
+    )])
+    .map(|()| 0)
 }
 
 /// Writes to standard error, which may be closed.
@@ -93,7 +147,7 @@ fn is_closed_pipe(error: &Error) -> bool {
 
 /// Runs the command line, the program's name first, and returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let result = match Arguments::try_parse_from(arguments).map(|arguments| arguments.command) {
+    let result = match Arguments::try_parse_from(arguments).map(Arguments::start_log) {
         Ok(Command::Sweep(job)) => job.dispatch(),
         Ok(Command::Solve(job)) => job.dispatch(),
         Ok(Command::Frontier(job)) => job.dispatch(),
@@ -113,8 +167,15 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(status) => status,
         Err(error) if is_closed_pipe(&error) => 0,
         Err(error) => {
-            error.to_string().lines().for_each(|line| tell(&format!("error: {line}")));
-            if matches!(error, Error::Uncertified(_)) { 1 } else { 2 }
+            error
+                .worded(ToString::to_string)
+                .lines()
+                .for_each(|line| tell(&format!("error: {line}")));
+            if matches!(error, Error::Uncertified(_)) {
+                1
+            } else {
+                2
+            }
         }
     }
 }

@@ -12,7 +12,8 @@ use crate::{Base, Error, Number, Objective, ReadOptions, Result, Rewards, Settin
 
 /// Reads the value of an option, in the number type of the run.
 pub fn number<T: Number>(option: &str, text: &str) -> Result<T> {
-    T::read(text.trim()).map_err(|cause| Error::Setting(format!("{option}: {} {cause}", quoted(text))))
+    T::read(text.trim())
+        .map_err(|cause| Error::Setting(format!("{option}: {} {cause}", quoted(text))))
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -91,8 +92,14 @@ impl Problem {
         } else {
             Objective::MeanVariance(number("--beta", &self.beta)?)
         };
-        let mut settings = Settings::new().objective(objective).threads(self.threads.unwrap_or(0));
-        settings.discount = self.discount.as_ref().map(|gamma| number("--discount", gamma)).transpose()?;
+        let mut settings = Settings::new()
+            .objective(objective)
+            .threads(self.threads.unwrap_or(0));
+        settings.discount = self
+            .discount
+            .as_ref()
+            .map(|gamma| number("--discount", gamma))
+            .transpose()?;
         Ok(settings.rewards(match self.rewards {
             RewardsName::Realized => Rewards::Realized,
             RewardsName::Expected => Rewards::Expected,
@@ -111,16 +118,31 @@ impl Problem {
             let (role, header) = mapping.split_once('=').ok_or_else(malformed)?;
             options = options.column(role, header);
         }
-        options = self.outcome.iter().fold(options, |options, value| options.outcome(value));
-        options = self.reward_model.iter().fold(options, |options, name| options.reward_model(name));
-        Ok(self.reward_file.iter().fold(options, ReadOptions::reward_file))
+        options = self
+            .outcome
+            .iter()
+            .fold(options, |options, value| options.outcome(value));
+        options = self
+            .reward_model
+            .iter()
+            .fold(options, |options, name| options.reward_model(name));
+        Ok(self
+            .reward_file
+            .iter()
+            .fold(options, ReadOptions::reward_file))
     }
 }
 
 #[derive(Args)]
 pub struct Destination {
     /// Write here in place of standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
     pub output: PathBuf,
 }
 
@@ -140,7 +162,13 @@ impl Output {
 
     pub fn format(&self) -> Format {
         let on_terminal = is_standard(self.path()) && io::stdout().is_terminal();
-        self.format.unwrap_or_else(|| if on_terminal { Format::Table } else { Format::of_path(self.path()) })
+        self.format.unwrap_or_else(|| {
+            if on_terminal {
+                Format::Table
+            } else {
+                Format::of_path(self.path())
+            }
+        })
     }
 }
 
@@ -157,6 +185,12 @@ pub struct Policies {
 /// Accepts a path for a plot.
 pub fn svg_path(text: &str) -> std::result::Result<PathBuf, &'static str> {
     let path = PathBuf::from(text);
-    let is_svg = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
-    if is_svg { Ok(path) } else { Err("plots are SVG; end the name with .svg") }
+    let is_svg = path
+        .extension()
+        .is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    if is_svg {
+        Ok(path)
+    } else {
+        Err("plots are SVG; end the name with .svg")
+    }
 }

@@ -23,13 +23,17 @@ impl Job for Report {
         let (path, model) = (Some(&*self.destination.output), &self.problem.model);
         let session = Session::open(&self.problem, self.problem.settings::<T>()?, &[path])?;
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
+        super::tell_notices(found.notices());
         let frontier = found.frontier()?;
         let name = model
             .file_name()
             .filter(|_| !files::is_standard(model))
             .map_or("a model".into(), |name| name.to_string_lossy());
         session.finish(
-            vec![(path, Box::new(|out| report::write(context, &name, found, &frontier, out)))],
+            vec![(
+                path,
+                Box::new(|out| report::write(context, &name, found, &frontier, out)),
+            )],
             None,
             curve::summary(context, found),
         )

@@ -26,16 +26,20 @@ struct Progress {
 
 impl Progress {
     fn new(length: Option<u64>, template: &str) -> Option<Self> {
-        let style = ProgressStyle::with_template(template).ok().filter(|_| io::stderr().is_terminal())?;
+        let style = ProgressStyle::with_template(template)
+            .ok()
+            .filter(|_| io::stderr().is_terminal())?;
         Some(Self {
-            bar: ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden()).with_style(style),
+            bar: ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
+                .with_style(style),
             shown: Once::new(),
         })
     }
 
     fn advance_to(&self, position: u64) {
         if !self.shown.is_completed() && self.bar.elapsed() > PATIENCE {
-            self.shown.call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
+            self.shown
+                .call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
         }
         self.bar.set_position(position);
     }
@@ -52,7 +56,9 @@ struct Watched<R>(R, Option<Progress>);
 impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.0.read(buffer)?;
-        self.1.iter().for_each(|progress| progress.advance_to(progress.bar.position() + read as u64));
+        self.1
+            .iter()
+            .for_each(|progress| progress.advance_to(progress.bar.position() + read as u64));
         Ok(read)
     }
 }
@@ -74,7 +80,10 @@ impl Files for Inputs {
         }
         let file = Disk::file(path)?;
         let length = file.metadata().ok().map(|file| file.len());
-        Ok(Box::new(Watched(file, Progress::new(length, "reading {wide_bar} {bytes}/{total_bytes}"))))
+        Ok(Box::new(Watched(
+            file,
+            Progress::new(length, "reading {wide_bar} {bytes}/{total_bytes}"),
+        )))
     }
 
     fn exists(&self, path: &Path) -> bool {
@@ -90,28 +99,41 @@ pub struct Session<T> {
 
 impl<T: Number> Session<T> {
     /// Reads the model. The `outputs` are vetted before that, and again against every file that it took.
-    pub fn open(problem: &Problem, mut settings: Settings<T>, outputs: &[Option<&Path>]) -> Result<Self> {
+    pub fn open(
+        problem: &Problem,
+        mut settings: Settings<T>,
+        outputs: &[Option<&Path>],
+    ) -> Result<Self> {
         settings.validate()?;
         let outputs: Vec<&Path> = outputs.iter().copied().flatten().collect();
         files::vet(&outputs, std::slice::from_ref(&problem.model))?;
         let inputs = Inputs::default();
-        let model: Model<T> = problem.read_options()?.read_in(&inputs, &problem.model)?;
+        let model: Model<T> = crate::monitor::phase("reading", || {
+            problem.read_options()?.read_in(&inputs, &problem.model)
+        })?;
         files::vet(&outputs, &inputs.0.borrow())?;
-        model.notices().iter().for_each(|notice| tell(&format!("notice: {notice}")));
+        super::tell_notices(model.notices());
 
         let is_state = |label: &str| model.labels.find_state(label).is_some();
-        settings.start = problem.start.as_deref().map(|start| match start.strip_prefix("state:") {
-            Some(label) if !is_state(start) => Start::State(label.to_owned()),
-            _ if start == "uniform" => Start::Uniform,
-            _ => Start::State(start.to_owned()),
-        });
+        settings.start = problem
+            .start
+            .as_deref()
+            .map(|start| match start.strip_prefix("state:") {
+                Some(label) if !is_state(start) => Start::State(label.to_owned()),
+                _ if start == "uniform" => Start::Uniform,
+                _ => Start::State(start.to_owned()),
+            });
         if settings.start == Some(Start::Uniform) && is_state("uniform") {
             tell(
                 "notice: the start is uniform over all states; for the state of that name, write --start state:uniform",
             );
         }
         model.start_distribution(settings.start.as_ref())?;
-        Ok(Self { model, settings, inputs })
+        Ok(Self {
+            model,
+            settings,
+            inputs,
+        })
     }
 
     /// Runs `work` with a progress bar. The number of pivots is not known in advance, so the bar only counts.
@@ -129,7 +151,10 @@ impl<T: Number> Session<T> {
     }
 
     pub fn context(&self) -> Context<'_, T> {
-        Context { model: &self.model, settings: &self.settings }
+        Context {
+            model: &self.model,
+            settings: &self.settings,
+        }
     }
 
     /// Writes the outputs that have a path, and then the summary: the question first, then `lines`.
@@ -139,15 +164,22 @@ impl<T: Number> Session<T> {
         objective: Option<&str>,
         lines: Vec<(&str, String)>,
     ) -> Result<u8> {
-        files::write_all(outputs.into_iter().filter_map(|(path, write)| Some((path?, write))).collect())?;
+        files::write_all(
+            outputs
+                .into_iter()
+                .filter_map(|(path, write)| Some((path?, write)))
+                .collect(),
+        )?;
         let (context, graph) = (self.context(), &self.model.graph);
         let sizes = [
             counted(graph.state_count(), "state", "states"),
             counted(graph.rows.len(), "state-action pair", "state-action pairs"),
         ];
         let objective = objective.map_or_else(|| context.objective(), str::to_owned);
-        let question =
-            [("model", sizes.join(", ")), ("objective", format!("{objective}; {}", context.horizon()))];
+        let question = [
+            ("model", sizes.join(", ")),
+            ("objective", format!("{objective}; {}", context.horizon())),
+        ];
         question
             .into_iter()
             .chain(lines)

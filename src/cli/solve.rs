@@ -62,14 +62,28 @@ impl Job for Solve {
         };
         if method != Method::Local && (self.initial_y.is_some() || self.seed.is_some()) {
             return Err(Error::Setting(
-                "--initial-y and --seed are for --method local; the other methods need no start".into(),
+                "--initial-y and --seed are for --method local; the other methods need no start"
+                    .into(),
             ));
         }
-        let mut settings = self.problem.settings::<T>()?.method(method).seed(self.seed.unwrap_or(0));
-        settings.initial_y = self.initial_y.as_ref().map(|y| number("--initial-y", y)).transpose()?;
-        let paths = [self.trace.as_deref(), self.plot.as_deref(), Some(self.output.path())];
+        let mut settings = self
+            .problem
+            .settings::<T>()?
+            .method(method)
+            .seed(self.seed.unwrap_or(0));
+        settings.initial_y = self
+            .initial_y
+            .as_ref()
+            .map(|y| number("--initial-y", y))
+            .transpose()?;
+        let paths = [
+            self.trace.as_deref(),
+            self.plot.as_deref(),
+            Some(self.output.path()),
+        ];
         let session = Session::open(&self.problem, settings, &paths)?;
         let (found, context) = (&session.compute(crate::solve)?, &session.context());
+        super::tell_notices(&found.notices);
         session.finish(
             vec![
                 (
@@ -83,8 +97,16 @@ impl Job for Solve {
                         )
                     }),
                 ),
-                (paths[1], Box::new(|out| figures::trace(context, found, name, out))),
-                (paths[2], Box::new(|out| solution::write(context, found, name, out, self.output.format()))),
+                (
+                    paths[1],
+                    Box::new(|out| figures::trace(context, found, name, out)),
+                ),
+                (
+                    paths[2],
+                    Box::new(|out| {
+                        solution::write(context, found, name, out, self.output.format())
+                    }),
+                ),
             ],
             None,
             solution::summary(context, found, name),

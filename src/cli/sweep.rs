@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::options::{BaseName, Output, Policies, Problem, number, svg_path};
 use super::session::Session;
-use super::{Job, tell};
+use super::{Job, tell_notices};
 use crate::output::{Format, curve, figures};
 use crate::{Number, Result};
 
@@ -43,11 +43,25 @@ impl Job for Sweep {
 
     fn run<T: Number>(&self) -> Result<u8> {
         let end = |option: &str, text: &Option<String>, infinite: &str| {
-            text.as_ref().filter(|text| *text != infinite).map(|text| number(option, text)).transpose()
+            text.as_ref()
+                .filter(|text| *text != infinite)
+                .map(|text| number(option, text))
+                .transpose()
         };
-        let mut settings = self.problem.settings::<T>()?.base(self.base.into());
-        settings = settings.window(end("--from", &self.from, "-inf")?, end("--to", &self.to, "inf")?);
-        settings.tolerance = self.tolerance.as_ref().map(|text| number("--tolerance", text)).transpose()?;
+        let mut settings = self
+            .problem
+            .settings::<T>()?
+            .base(self.base.into())
+            .every_pivot(self.pivots.is_some());
+        settings = settings.window(
+            end("--from", &self.from, "-inf")?,
+            end("--to", &self.to, "inf")?,
+        );
+        settings.tolerance = self
+            .tolerance
+            .as_ref()
+            .map(|text| number("--tolerance", text))
+            .transpose()?;
         let paths = [
             self.pivots.as_deref(),
             self.policies.policies.as_deref(),
@@ -56,13 +70,16 @@ impl Job for Sweep {
         ];
         let session = Session::open(&self.problem, settings, &paths)?;
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
-        found.notices().iter().for_each(|notice| tell(&format!("notice: {notice}")));
+        tell_notices(found.notices());
 
         let format = |index: usize| paths[index].map_or(Format::Csv, Format::of_path);
         let policies = || curve::policies(found.changes(), self.policies.full);
         session.finish(
             vec![
-                (paths[0], Box::new(|out| curve::write_pivots(context, found, out, format(0)))),
+                (
+                    paths[0],
+                    Box::new(|out| curve::write_pivots(context, found, out, format(0))),
+                ),
                 (
                     paths[1],
                     Box::new(|out| {
@@ -75,8 +92,14 @@ impl Job for Sweep {
                         )
                     }),
                 ),
-                (paths[2], Box::new(|out| figures::curve(context, found, out))),
-                (paths[3], Box::new(|out| curve::write(context, found, out, self.output.format()))),
+                (
+                    paths[2],
+                    Box::new(|out| figures::curve(context, found, out)),
+                ),
+                (
+                    paths[3],
+                    Box::new(|out| curve::write(context, found, out, self.output.format())),
+                ),
             ],
             None,
             curve::summary(context, found),

@@ -3,10 +3,11 @@
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
+use super::bounds;
 use super::hull::Hull;
-use super::sweep::sweep;
+use crate::model::Scale;
 use crate::number::tolerance::FRONTIER_TIE;
-use crate::{Model, Number, Objective, Policy, Result, Settings};
+use crate::{Effort, Number, Policy};
 
 /// A policy's place on the frontier.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +27,7 @@ pub struct FrontierPoint<T = f64> {
 #[derive(Clone)]
 pub struct Frontier<T = f64> {
     pub(crate) hull: Arc<Hull<T>>,
+    pub(crate) scale: Scale<T>,
     points: Vec<FrontierPoint<T>>,
     /// The hull's vertex for each point.
     pub(crate) vertices: Vec<usize>,
@@ -33,13 +35,10 @@ pub struct Frontier<T = f64> {
 
 impl<T: Debug> Debug for Frontier<T> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_struct("Frontier").field("points", &self.points).finish()
+        out.debug_struct("Frontier")
+            .field("points", &self.points)
+            .finish()
     }
-}
-
-/// Finds the optimal policy for every β ≥ 0, by one walk. The objective, window and tolerance are ignored.
-pub fn frontier<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Frontier<T>> {
-    sweep(model, &settings.whole_curve().objective(Objective::VarianceOnly))?.frontier()
 }
 
 /// A vertex in scaled units, with the rounding that each coordinate may carry.
@@ -51,34 +50,39 @@ struct Spot<T> {
 }
 
 /// How far `middle` lies below the segment from `high` to `low`, times their difference in mean.
-fn sag<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
-    let along = high.variance.minus(&low.variance).times(&middle.mean.minus(&low.mean));
-    along.minus(&middle.variance.minus(&low.variance).times(&high.mean.minus(&low.mean)))
+fn depth<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
+    let along = calc!((high.variance - low.variance) * (middle.mean - low.mean));
+    calc!(along - (middle.variance - low.variance) * (high.mean - low.mean))
 }
 
 /// The lower convex hull in (mean, variance), from the greatest mean down to the least variance.
 fn efficient<T: Number>(hull: &Hull<T>) -> Vec<Spot<T>> {
     let mut spots: Vec<Spot<T>> = Vec::new();
     for vertex in (0..hull.vertices.len()).rev() {
-        let step = hull.step(vertex);
-        let variance = step.second.minus(&step.mean.squared()).larger(T::nought());
-        let noise = [step.second.to_float().abs().sqrt(), step.second.to_float().abs()];
+        let line = hull.line(vertex);
+        let variance = calc!(line.second - line.mean.squared()).larger(T::nought());
+        let noise = [
+            line.second.to_float().abs().sqrt(),
+            line.second.to_float().abs(),
+        ];
         let spot = Spot {
             vertex,
-            mean: step.mean.clone(),
+            mean: line.mean.clone(),
             variance,
             noise: noise.map(|size| T::slack(FRONTIER_TIE * size)),
         };
-        let safer =
-            |last: &Spot<T>| spot.variance.plus(&spot.noise[1]).plus(&last.noise[1]).below(&last.variance);
+        let safer = |last: &Spot<T>| {
+            calc!(spot.variance + spot.noise[1] + last.noise[1]).below(&last.variance)
+        };
         if !spots.last().is_none_or(safer) {
             continue;
         }
         loop {
             match &spots[..] {
-                [.., last] if !spot.mean.plus(&spot.noise[0]).plus(&last.noise[0]).below(&last.mean) => {}
-                [.., high, middle] if !noise_of_sag(high, middle, &spot).below(&sag(high, middle, &spot)) => {
-                }
+                [.., last]
+                    if !calc!(spot.mean + spot.noise[0] + last.noise[0]).below(&last.mean) => {}
+                [.., high, middle]
+                    if !noise_of_depth(high, middle, &spot).below(&depth(high, middle, &spot)) => {}
                 _ => break,
             }
             spots.pop();
@@ -88,26 +92,37 @@ fn efficient<T: Number>(hull: &Hull<T>) -> Vec<Spot<T>> {
     spots
 }
 
-fn noise_of_sag<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
-    let by_mean = middle.noise[0].times(&high.variance.minus(&low.variance));
-    by_mean.plus(&middle.noise[1].times(&high.mean.minus(&low.mean)))
+fn noise_of_depth<T: Number>(high: &Spot<T>, middle: &Spot<T>, low: &Spot<T>) -> T {
+    let by_mean = calc!(middle.noise[0] * (high.variance - low.variance));
+    calc!(by_mean + middle.noise[1] * (high.mean - low.mean))
 }
 
 impl<T: Number> Frontier<T> {
-    pub(super) fn new(hull: Arc<Hull<T>>) -> Self {
+    pub(super) fn new(hull: Arc<Hull<T>>, scale: Scale<T>) -> Self {
         let spots = efficient(&hull);
         let mut beta_from = T::nought();
         let point = |(index, spot): (usize, &Spot<T>)| {
             let beta_to = spots.get(index + 1).map(|next| {
-                let risk = spot.variance.minus(&next.variance).times(&hull.scale.half_range);
-                spot.mean.minus(&next.mean).over(&risk).larger(beta_from.clone())
+                let risk = calc!((spot.variance - next.variance) * scale.unit);
+                calc!((spot.mean - next.mean) / risk).larger(beta_from.clone())
             });
-            let (mean, variance) = hull.scale.moments(&spot.mean, &hull.step(spot.vertex).second);
-            let beta_from = std::mem::replace(&mut beta_from, beta_to.clone().unwrap_or_else(T::nought));
-            FrontierPoint { beta_from, beta_to, mean, variance }
+            let (mean, variance) = scale.moments(&spot.mean, &hull.line(spot.vertex).second);
+            let beta_from =
+                std::mem::replace(&mut beta_from, beta_to.clone().unwrap_or_else(T::nought));
+            FrontierPoint {
+                beta_from,
+                beta_to,
+                mean,
+                variance,
+            }
         };
         let points = spots.iter().enumerate().map(point).collect();
-        Self { points, vertices: spots.iter().map(|spot| spot.vertex).collect(), hull }
+        Self {
+            points,
+            vertices: spots.iter().map(|spot| spot.vertex).collect(),
+            hull,
+            scale,
+        }
     }
 
     /// The points in the order of growing β: from the greatest mean to the least variance.
@@ -117,7 +132,9 @@ impl<T: Number> Frontier<T> {
 
     /// The policy of a point, if there is such a point.
     pub fn policy(&self, point: usize) -> Option<Policy> {
-        self.vertices.get(point).map(|&vertex| self.hull.policy(vertex))
+        self.vertices
+            .get(point)
+            .map(|&vertex| self.hull.policy(vertex))
     }
 
     /// For each point, the `(state, action)` that differ from the point before; for the first, all of them.
@@ -127,6 +144,24 @@ impl<T: Number> Frontier<T> {
 
     /// Bounds on the error of any mean and of any variance; 0 for exact numbers.
     pub fn moment_error_bounds(&self) -> (f64, f64) {
-        self.hull.moment_error_bounds()
+        let steadiest = self.vertices[self.vertices.len() - 1];
+        bounds::of_moments(
+            (steadiest..self.hull.vertices.len()).map(|vertex| self.hull.line(vertex)),
+            &self.scale,
+        )
+    }
+
+    /// The same bounds for one point, and for the next bolder vertex of the hull.
+    pub(crate) fn error_bounds_of(&self, point: usize) -> (f64, f64) {
+        let vertex = self.vertices[point];
+        bounds::of_moments(
+            (vertex..self.hull.vertices.len().min(vertex + 2)).map(|vertex| self.hull.line(vertex)),
+            &self.scale,
+        )
+    }
+
+    /// What the frontier cost.
+    pub fn effort(&self) -> Effort {
+        self.hull.effort
     }
 }

@@ -1,7 +1,7 @@
 //! Constrained questions. The least variance at a mean m is hull(m) − m², which is concave along each edge of
 //! the hull, so an answer is a vertex or the point of an edge where the constraint binds.
 
-use super::Frontier;
+use super::frontier::Frontier;
 use crate::number::Numeral;
 use crate::number::tolerance::{FRONTIER_TIE, PROMISE_RELATIVE};
 use crate::{Error, Number, Policy, Result};
@@ -48,50 +48,65 @@ struct Moments<T> {
 
 impl<T: Number> Moments<T> {
     /// The rounding that the mean and the variance may carry. A demand that a vertex misses by less is met.
-    ///
-    /// The certified error is a share of the whole reward range, so a huge penalty elsewhere must not set it.
+
     fn noise(&self) -> [T; 2] {
-        let second = self.variance.plus(&self.mean.squared()).to_float();
-        [(second.sqrt(), self.error), (second, 5.0 * self.error)]
-            .map(|(size, error)| T::slack(error.min(PROMISE_RELATIVE * size).max(FRONTIER_TIE * size)))
+        let second = calc!(self.variance + self.mean.squared()).to_float();
+        [(second.sqrt(), self.error), (second, 5.0 * self.error)].map(|(size, error)| {
+            T::slack(error.min(PROMISE_RELATIVE * size).max(FRONTIER_TIE * size))
+        })
     }
 
     fn mixed(&self, other: &Self, weight: &T) -> Self {
-        let step = other.mean.minus(&self.mean);
-        let between = T::unit().minus(weight).times(&step.squared());
-        let variance =
-            self.variance.plus(&weight.times(&other.variance.minus(&self.variance).plus(&between)));
-        Self { mean: self.mean.plus(&weight.times(&step)), variance, error: self.error.max(other.error) }
+        let step = calc!(other.mean - self.mean);
+        let between = calc!((T::unit() - weight) * step.squared());
+        let variance = calc!(self.variance + weight * (other.variance - self.variance + between));
+        Self {
+            mean: calc!(self.mean + weight * step),
+            variance,
+            error: self.error.max(other.error),
+        }
     }
 }
 
 fn finite<T: Number>(name: &str, value: &T) -> Result<()> {
-    if value.is_number() { Ok(()) } else { Err(Error::Setting(format!("{name} must be a finite number"))) }
+    if value.is_number() {
+        Ok(())
+    } else {
+        Err(Error::Setting(format!("{name} must be a finite number")))
+    }
 }
 
 impl<T: Number> Frontier<T> {
     fn all_moments(&self) -> Vec<Moments<T>> {
-        let steps = (0..self.hull.vertices.len()).map(|vertex| self.hull.step(vertex));
-        let variance = |mean: &T, second: &T| second.minus(&mean.squared()).larger(T::nought());
+        let steps = (0..self.hull.vertices.len()).map(|vertex| self.hull.line(vertex));
+        let variance = |mean: &T, second: &T| calc!(second - mean.squared()).larger(T::nought());
         steps
             .map(|step| Moments {
                 mean: step.mean.clone(),
                 variance: variance(&step.mean, &step.second),
-                error: step.moment_error,
+                error: step.errors()[0].max(step.errors()[1]),
             })
             .collect()
     }
 
     /// A demand on the mean in scaled units, and what rounding it to a float may have changed.
     fn scaled_mean(&self, mean: &T) -> (T, T) {
-        let scale = &self.hull.scale;
-        (scale.apply(mean), mean.magnitude().times(&T::roundoff()).scaled(2.0).over(&scale.half_range))
+        let scale = &self.scale;
+        (
+            scale.apply(mean),
+            calc!(calc!(mean.magnitude() * T::roundoff()).scaled(2.0) / scale.unit),
+        )
     }
 
     fn share(&self, vertex: usize, weight: T) -> Share<T> {
-        let step = self.hull.step(vertex);
-        let (mean, variance) = self.hull.scale.moments(&step.mean, &step.second);
-        Share { weight, mean, variance, policy: self.hull.policy(vertex) }
+        let step = self.hull.line(vertex);
+        let (mean, variance) = self.scale.moments(&step.mean, &step.second);
+        Share {
+            weight,
+            mean,
+            variance,
+            policy: self.hull.policy(vertex),
+        }
     }
 
     fn pure(&self, vertex: usize) -> Choice<T> {
@@ -109,26 +124,33 @@ impl<T: Number> Frontier<T> {
 
     /// `choice`, with the point `at` in place of its vertex: `weight` of the way from vertex `left` to the next.
     fn blend(&self, choice: Choice<T>, left: usize, weight: T, at: &Moments<T>) -> Choice<T> {
-        let scale = &self.hull.scale;
+        let scale = &self.scale;
         Choice {
             mean: scale.restore(&at.mean),
-            variance: at.variance.times(&scale.half_range.squared()),
-            mixture: vec![self.share(left, T::unit().minus(&weight)), self.share(left + 1, weight)],
+            variance: calc!(at.variance * scale.unit.squared()),
+            mixture: vec![
+                self.share(left, calc!(T::unit() - weight)),
+                self.share(left + 1, weight),
+            ],
             ..choice
         }
     }
 
     fn mean_range(&self) -> String {
         let [low, high] = [0, self.hull.vertices.len() - 1]
-            .map(|vertex| self.hull.scale.restore(&self.hull.step(vertex).mean));
-        format!("attainable means run from {} to {}", low.to_float().write(), high.to_float().write())
+            .map(|vertex| self.scale.restore(&self.hull.line(vertex).mean));
+        format!(
+            "attainable means run from {} to {}",
+            low.to_float().write(),
+            high.to_float().write()
+        )
     }
 
     /// The least variance among all policies whose mean is at least `mean`.
     pub fn min_mean(&self, mean: &T) -> Result<Choice<T>> {
         finite("the least mean", mean)?;
         let (all, (demand, slack)) = (self.all_moments(), self.scaled_mean(mean));
-        let feasible = |at: &Moments<T>| !at.mean.plus(&at.noise()[0]).plus(&slack).below(&demand);
+        let feasible = |at: &Moments<T>| !calc!(at.mean + at.noise()[0] + slack).below(&demand);
         let Some(first) = all.iter().position(feasible) else {
             return Err(Error::Infeasible(format!(
                 "no policy has a mean of {} or more; {}",
@@ -136,15 +158,17 @@ impl<T: Number> Frontier<T> {
                 self.mean_range()
             )));
         };
-        let safer = |a: usize, b: usize| all[a].variance.plus(&all[b].noise()[1]).below(&all[b].variance);
-        let best =
-            (first..all.len()).rev().reduce(|best, other| if safer(other, best) { other } else { best });
+        let safer =
+            |a: usize, b: usize| calc!(all[a].variance + all[b].noise()[1]).below(&all[b].variance);
+        let best = (first..all.len())
+            .rev()
+            .reduce(|best, other| if safer(other, best) { other } else { best });
         let best = best.unwrap_or(first);
-        if first > 0 && demand.plus(&all[first].noise()[0]).plus(&slack).below(&all[first].mean) {
+        if first > 0 && calc!(demand + all[first].noise()[0] + slack).below(&all[first].mean) {
             let (left, right) = (&all[first - 1], &all[first]);
-            let weight = demand.minus(&left.mean).over(&right.mean.minus(&left.mean));
+            let weight = calc!((demand - left.mean) / (right.mean - left.mean));
             let at = left.mixed(right, &weight);
-            if at.variance.plus(&at.noise()[1]).below(&all[best].variance) {
+            if calc!(at.variance + at.noise()[1]).below(&all[best].variance) {
                 return Ok(Choice {
                     mean: mean.clone(),
                     ..self.blend(self.pure(best), first - 1, weight, &at)
@@ -157,10 +181,14 @@ impl<T: Number> Frontier<T> {
     /// The greatest mean among all policies whose variance is at most `variance`.
     pub fn max_variance(&self, variance: &T) -> Result<Choice<T>> {
         finite("the greatest variance", variance)?;
-        let (all, size) = (self.all_moments(), &self.hull.scale.half_range);
-        let limit = variance.over(size).over(size);
-        let feasible = |at: &Moments<T>| !limit.plus(&at.noise()[1]).below(&at.variance);
-        let Some(best) = all.iter().rposition(feasible).filter(|_| !variance.below(&T::nought())) else {
+        let (all, size) = (self.all_moments(), &self.scale.unit);
+        let limit = calc!(variance / size / size);
+        let feasible = |at: &Moments<T>| !calc!(limit + at.noise()[1]).below(&at.variance);
+        let Some(best) = all
+            .iter()
+            .rposition(feasible)
+            .filter(|_| !variance.below(&T::nought()))
+        else {
             let points = self.points();
             return Err(Error::Infeasible(format!(
                 "no policy has a variance of {} or less; the least is {}, and the greatest mean needs {}",
@@ -169,22 +197,32 @@ impl<T: Number> Frontier<T> {
                 points[0].variance.to_float().write()
             )));
         };
-        let (left, room) = (&all[best], limit.minus(&all[best].variance));
+        let (left, room) = (&all[best], calc!(limit - all[best].variance));
         let Some(right) = all.get(best + 1).filter(|_| left.noise()[1].below(&room)) else {
             return Ok(self.pure(best));
         };
         // The smaller root of d²w² − (Δvariance + d²)w + room = 0, never overestimated.
-        let squared_step = right.mean.minus(&left.mean).squared();
-        let slope = right.variance.minus(&left.variance).plus(&squared_step);
-        let square = slope.squared().minus(&squared_step.times(&room).scaled(4.0));
-        let root = if T::nought().below(&square) { square.over(&square.root()) } else { T::nought() };
-        let weight = room.scaled(2.0).over(&slope.plus(&root)).smaller(T::unit());
+        let squared_step = calc!(right.mean - left.mean).squared();
+        let slope = calc!(right.variance - left.variance + squared_step);
+        let square = calc!(slope.squared() - calc!(squared_step * room).scaled(4.0));
+        let root = if T::nought().below(&square) {
+            calc!(square / square.root())
+        } else {
+            T::nought()
+        };
+        let weight = calc!(room.scaled(2.0) / (slope + root)).smaller(T::unit());
         let at = left.mixed(right, &weight);
         let choice = self.blend(self.pure(best), best, weight, &at);
         Ok(if T::EXACT {
-            Choice { rounded: at.variance != limit, ..choice }
+            Choice {
+                rounded: at.variance != limit,
+                ..choice
+            }
         } else {
-            Choice { variance: variance.clone(), ..choice }
+            Choice {
+                variance: variance.clone(),
+                ..choice
+            }
         })
     }
 
@@ -193,13 +231,16 @@ impl<T: Number> Frontier<T> {
     pub fn sharpe(&self, risk_free: &T) -> Result<Choice<T>> {
         finite("the risk-free reward", risk_free)?;
         let (all, (floor, slack)) = (self.all_moments(), self.scaled_mean(risk_free));
-        let excess = |vertex: usize| all[vertex].mean.minus(&floor);
-        let earning =
-            (0..all.len()).rev().filter(|&vertex| all[vertex].noise()[0].plus(&slack).below(&excess(vertex)));
+        let excess = |vertex: usize| calc!(all[vertex].mean - floor);
+        let earning = (0..all.len())
+            .rev()
+            .filter(|&vertex| calc!(all[vertex].noise()[0] + slack).below(&excess(vertex)));
         let beats = |a: usize, b: usize| {
-            excess(b).over(&excess(a)).squared().times(&all[a].variance).below(&all[b].variance)
+            calc!(calc!(excess(b) / excess(a)).squared() * all[a].variance).below(&all[b].variance)
         };
-        let Some(best) = earning.reduce(|best, other| if beats(other, best) { other } else { best }) else {
+        let Some(best) =
+            earning.reduce(|best, other| if beats(other, best) { other } else { best })
+        else {
             return Err(Error::Infeasible(format!(
                 "no policy earns more than the risk-free {}; {}",
                 risk_free.write(),
@@ -207,6 +248,9 @@ impl<T: Number> Frontier<T> {
             )));
         };
         let ratio = excess(best).to_float() / all[best].variance.to_float().sqrt();
-        Ok(Choice { sharpe: Some(ratio), ..self.pure(best) })
+        Ok(Choice {
+            sharpe: Some(ratio),
+            ..self.pure(best)
+        })
     }
 }

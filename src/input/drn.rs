@@ -3,8 +3,9 @@
 use super::source::Source;
 use super::tokens::{self, Flaw};
 use crate::error::{Fault, Faults, quoted, some_of};
+use crate::model::Outcomes;
 use crate::number::Reading;
-use crate::{ModelBuilder, Number, Result};
+use crate::{Number, Result};
 
 #[derive(Default)]
 struct Preamble {
@@ -19,7 +20,9 @@ impl Preamble {
         let refuse = |what: &str| {
             Err((
                 value,
-                format!("{what} models are not supported; export an MDP or a DTMC with plain numbers"),
+                format!(
+                    "{what} models are not supported; export an MDP or a DTMC with plain numbers"
+                ),
             ))
         };
         match (section, value.to_lowercase().as_str()) {
@@ -41,7 +44,10 @@ impl Preamble {
             _ => {
                 return Err((
                     section,
-                    format!("{} is no section of a DRN header; remove it", quoted(section)),
+                    format!(
+                        "{} is no section of a DRN header; remove it",
+                        quoted(section)
+                    ),
                 ));
             }
         }
@@ -56,7 +62,9 @@ impl Preamble {
                 open_section
                     if text.starts_with("//")
                         || (text.is_empty()
-                            && open_section.as_ref().is_none_or(|name| name.starts_with("@nr"))) =>
+                            && open_section
+                                .as_ref()
+                                .is_none_or(|name| name.starts_with("@nr"))) =>
                 {
                     open = open_section;
                     Ok(())
@@ -67,9 +75,17 @@ impl Preamble {
                 _ if text == "@model" && preamble.has_type && preamble.states.is_some() => {
                     return Ok(preamble);
                 }
-                _ if text == "@model" => Err((1, "@model needs @type and @nr_states above it".to_owned())),
-                _ if ["@parameters", "@placeholders", "@reward_models", "@nr_states", "@nr_choices"]
-                    .contains(&text) =>
+                _ if text == "@model" => {
+                    Err((1, "@model needs @type and @nr_states above it".to_owned()))
+                }
+                _ if [
+                    "@parameters",
+                    "@placeholders",
+                    "@reward_models",
+                    "@nr_states",
+                    "@nr_choices",
+                ]
+                .contains(&text) =>
                 {
                     open = Some(text.to_owned());
                     Ok(())
@@ -83,20 +99,26 @@ impl Preamble {
             };
             done.map_err(|(column, message)| source.fault(message).in_column(column))?;
         }
-        Err(source.fault("the file ends before @model; it may have been cut short").into())
+        Err(source
+            .fault("the file ends before @model; it may have been cut short")
+            .into())
     }
 
     /// The place of the reward model to use.
     fn pick(&self, name: Option<&str>) -> std::result::Result<usize, String> {
         let names = some_of(self.reward_models.iter().map(String::as_str));
         match name {
-            Some(name) => self.reward_models.iter().position(|known| known == name).ok_or_else(|| {
-                format!(
-                    "there is no reward model {}; the file names {}",
-                    quoted(name),
-                    if names.is_empty() { "none" } else { &names }
-                )
-            }),
+            Some(name) => self
+                .reward_models
+                .iter()
+                .position(|known| known == name)
+                .ok_or_else(|| {
+                    format!(
+                        "there is no reward model {}; the file names {}",
+                        quoted(name),
+                        if names.is_empty() { "none" } else { &names }
+                    )
+                }),
             None if self.reward_models.len() > 1 => Err(format!(
                 "the file has several reward models ({names}); pick one with --reward-model NAME"
             )),
@@ -113,7 +135,7 @@ struct Choice<T> {
 }
 
 struct Body<'a, T> {
-    builder: &'a mut ModelBuilder<T>,
+    builder: &'a mut Outcomes<T>,
     preamble: Preamble,
     reward_model: usize,
     /// The state being read, and its choices so far.
@@ -127,12 +149,20 @@ struct Body<'a, T> {
 
 impl<T: Number> Body<'_, T> {
     /// The chosen reward in `[r1, r2]` at the start of `text`, and what follows the bracket.
-    fn rewards<'a>(&mut self, text: &'a str) -> std::result::Result<(Reading<T>, &'a str), Flaw<'a>> {
-        let Some(inner) = text.strip_prefix('[') else { return Ok((T::nought().into(), text)) };
-        let (list, rest) =
-            inner.split_once(']').ok_or((text, "the [ of the rewards is not closed; add ]".to_owned()))?;
-        let (values, expected): (Vec<&str>, _) =
-            (list.split(',').map(str::trim).collect(), self.preamble.reward_models.len().max(1));
+    fn rewards<'a>(
+        &mut self,
+        text: &'a str,
+    ) -> std::result::Result<(Reading<T>, &'a str), Flaw<'a>> {
+        let Some(inner) = text.strip_prefix('[') else {
+            return Ok((T::nought().into(), text));
+        };
+        let (list, rest) = inner
+            .split_once(']')
+            .ok_or((text, "the [ of the rewards is not closed; add ]".to_owned()))?;
+        let (values, expected): (Vec<&str>, _) = (
+            list.split(',').map(str::trim).collect(),
+            self.preamble.reward_models.len().max(1),
+        );
         if values.len() != expected {
             return Err((
                 text,
@@ -147,13 +177,16 @@ impl<T: Number> Body<'_, T> {
     }
 
     fn line<'a>(&mut self, text: &'a str, number: u64) -> std::result::Result<(), Flaw<'a>> {
-        let (word, rest) =
-            text.split_once(char::is_whitespace).map_or((text, ""), |(word, rest)| (word, rest.trim()));
+        let (word, rest) = text
+            .split_once(char::is_whitespace)
+            .map_or((text, ""), |(word, rest)| (word, rest.trim()));
         match word {
             "state" => {
                 self.end_state().map_err(|message| (text, message))?;
-                let (id, rest) =
-                    rest.split_at(rest.find(|c: char| c.is_whitespace() || c == '[').unwrap_or(rest.len()));
+                let (id, rest) = rest.split_at(
+                    rest.find(|c: char| c.is_whitespace() || c == '[')
+                        .unwrap_or(rest.len()),
+                );
                 self.state = Some(id.to_owned());
                 let state = tokens::state(id, self.preamble.states)?;
                 if !self.seen.insert(state) {
@@ -161,9 +194,9 @@ impl<T: Number> Body<'_, T> {
                 }
                 let (reward, labels) = self.rewards(rest.trim())?;
                 let label = self.state.insert(state.to_string());
-                self.builder.declare_state(label);
+                let id = self.builder.states.intern(label);
                 if !reward.value.is_nought() {
-                    self.builder.add_bonus(label, None, reward);
+                    self.builder.add_bonus([id, u32::MAX, u32::MAX], reward);
                 }
                 // A label in quotes may hold spaces, and the word init among them.
                 let is_initial = labels.split('"').enumerate().any(|(index, part)| {
@@ -190,7 +223,8 @@ impl<T: Number> Body<'_, T> {
                 self.choices[last].reward = reward;
             }
             _ => {
-                let (Some((target, value)), Some(choice)) = (text.split_once(':'), self.choices.last_mut())
+                let (Some((target, value)), Some(choice)) =
+                    (text.split_once(':'), self.choices.last_mut())
                 else {
                     return Err((
                         text,
@@ -210,16 +244,28 @@ impl<T: Number> Body<'_, T> {
     }
 
     fn end_state(&mut self) -> std::result::Result<(), String> {
-        let Some(state) = self.state.take() else { return Ok(()) };
-        let labels =
-            tokens::action_labels(&self.choices.iter().map(|choice| &*choice.name).collect::<Vec<_>>());
+        let Some(state) = self.state.take() else {
+            return Ok(());
+        };
+        let labels = tokens::action_labels(
+            &self
+                .choices
+                .iter()
+                .map(|choice| &*choice.name)
+                .collect::<Vec<_>>(),
+        );
         self.choice_count += labels.len();
         for (choice, action) in self.choices.drain(..).zip(labels) {
-            self.builder.set_reward(choice.reward);
+            self.builder.set_rewards(choice.reward, None);
             // A choice without outcomes must still be known, to be refused.
-            self.builder.push([&state, &action, &state], T::nought(), choice.line)?;
+            self.builder
+                .push([&state, &action, &state], T::nought(), choice.line)?;
             for (next, probability) in choice.outcomes {
-                self.builder.push([&state, &action, &next.to_string()], probability, choice.line)?;
+                self.builder.push(
+                    [&state, &action, &next.to_string()],
+                    probability,
+                    choice.line,
+                )?;
             }
         }
         Ok(())
@@ -229,7 +275,7 @@ impl<T: Number> Body<'_, T> {
 pub(super) fn read<T: Number>(
     mut source: Source,
     reward_model: Option<&str>,
-    builder: &mut ModelBuilder<T>,
+    builder: &mut Outcomes<T>,
 ) -> Result<()> {
     let preamble = Preamble::read(&mut source)?;
     let name = source.name.clone();
@@ -253,7 +299,11 @@ pub(super) fn read<T: Number>(
         if !text.is_empty()
             && let Err((part, message)) = body.line(text, number)
         {
-            faults.push(whole_file(message).on_line(number).in_column(tokens::column(line, part)))?;
+            faults.push(
+                whole_file(message)
+                    .on_line(number)
+                    .in_column(tokens::column(line, part)),
+            )?;
         }
     }
     body.end_state().map_err(whole_file)?;
@@ -271,7 +321,8 @@ pub(super) fn read<T: Number>(
     }
     if !body.has_rewards && body.preamble.reward_models.is_empty() {
         return Err(whole_file(
-            "the file has no reward model; build the model with its rewards, and export it again".into(),
+            "the file has no reward model; build the model with its rewards, and export it again"
+                .into(),
         )
         .into());
     }

@@ -26,7 +26,11 @@ pub(super) struct Feed<'a> {
 impl<'a> Feed<'a> {
     pub fn new(source: Source<'a>, header: &Header) -> Self {
         let pending = header.is_data.then(|| header.record.clone());
-        Self { source, splitter: Splitter::new(header.separator), pending }
+        Self {
+            source,
+            splitter: Splitter::new(header.separator),
+            pending,
+        }
     }
 
     /// Reads the next row that holds anything. False at the end.
@@ -52,7 +56,8 @@ impl<'a> Feed<'a> {
     ) -> Result<()> {
         let has_two = || {
             threads > 1
-                || (threads == 0 && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1))
+                || (threads == 0
+                    && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1))
         };
         let (mut row, mut count) = (Record::default(), 0);
         while self.next(&mut row)? {
@@ -67,7 +72,8 @@ impl<'a> Feed<'a> {
 
     /// Splits here, since a source cannot change threads, while another thread takes the rows.
     fn relay(&mut self, mut take: impl FnMut(&Record) -> Result<()> + Send) -> Result<()> {
-        let ((outbox, inbox), (give_back, spare)) = (mpsc::sync_channel::<Batch>(2), mpsc::channel());
+        let ((outbox, inbox), (give_back, spare)) =
+            (mpsc::sync_channel::<Batch>(2), mpsc::channel());
         let take_all = move || {
             for mut batch in inbox {
                 batch.drain(&mut take)?;
@@ -87,7 +93,10 @@ impl<'a> Feed<'a> {
             };
             drop(outbox);
             // The taker's error comes first, as it is of an earlier row.
-            taker.join().unwrap_or_else(|cause| panic::resume_unwind(cause)).and(read.map(drop))
+            taker
+                .join()
+                .unwrap_or_else(|cause| panic::resume_unwind(cause))
+                .and(read.map(drop))
         })
     }
 

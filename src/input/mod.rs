@@ -20,7 +20,8 @@ use source::MAX_BYTES;
 pub(crate) use source::Source;
 
 use crate::error::Fault;
-use crate::{Error, Model, ModelBuilder, Number, Policy, Result};
+use crate::model::Outcomes;
+use crate::{Error, Model, Number, Policy, Result};
 
 /// Where files come from.
 pub(crate) trait Files {
@@ -28,8 +29,11 @@ pub(crate) trait Files {
     fn exists(&self, path: &Path) -> bool;
 
     fn source(&self, path: &Path) -> Result<Source<'_>> {
-        let name =
-            if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() };
+        let name = if path == Path::new("-") {
+            "standard input".to_owned()
+        } else {
+            path.display().to_string()
+        };
         Source::new(self.open(path)?, &name)
     }
 }
@@ -42,8 +46,13 @@ impl Disk {
         let failed = |cause| Error::io(path.display(), cause);
         let file = File::open(path).map_err(failed)?;
         if file.metadata().map_err(failed)?.len() > MAX_BYTES {
-            let message = format!("the file is larger than the limit of {} GiB", MAX_BYTES >> 30);
-            return Err(Fault::new(message).in_file(&path.display().to_string()).into());
+            let message = format!(
+                "the file is larger than the limit of {} GiB",
+                MAX_BYTES >> 30
+            );
+            return Err(Fault::new(message)
+                .in_file(&path.display().to_string())
+                .into());
         }
         Ok(file)
     }
@@ -73,7 +82,9 @@ pub struct ReadOptions {
 /// The path without `.extension` or `.extension.gz`, if it ends so.
 fn stem(path: &Path, extension: &str) -> Option<PathBuf> {
     let without = |path: &Path, extension: &str| {
-        path.extension()?.eq_ignore_ascii_case(extension).then(|| path.with_extension(""))
+        path.extension()?
+            .eq_ignore_ascii_case(extension)
+            .then(|| path.with_extension(""))
     };
     without(without(path, "gz").as_deref().unwrap_or(path), extension)
 }
@@ -93,17 +104,26 @@ impl ReadOptions {
 
     /// Of the models stacked in a table, read the one with this value in the column `idoutcome`.
     pub fn outcome(self, value: &str) -> Self {
-        Self { outcome: Some(value.to_owned()), ..self }
+        Self {
+            outcome: Some(value.to_owned()),
+            ..self
+        }
     }
 
     /// Take a table's rewards from a second table, by state or by state and action.
     pub fn reward_file(self, path: impl AsRef<Path>) -> Self {
-        Self { reward_file: Some(path.as_ref().to_owned()), ..self }
+        Self {
+            reward_file: Some(path.as_ref().to_owned()),
+            ..self
+        }
     }
 
     /// Of the reward models in Storm's or PRISM's files, use the one with this name.
     pub fn reward_model(self, name: &str) -> Self {
-        Self { reward_model: Some(name.to_owned()), ..self }
+        Self {
+            reward_model: Some(name.to_owned()),
+            ..self
+        }
     }
 
     /// The most threads to read with; 0, the default, means one a core. A long table uses two. The model is the
@@ -123,44 +143,76 @@ impl ReadOptions {
     }
 
     pub(crate) fn read_in<T: Number>(&self, files: &dyn Files, path: &Path) -> Result<Model<T>> {
-        if ["srew", "trew", "lab", "sta"].iter().any(|extension| stem(path, extension).is_some()) {
-            let message = "this is one of PRISM's side files; name the .tra file, and it is read too";
-            return Err(Fault::new(message).in_file(&path.display().to_string()).into());
+        if ["srew", "trew", "lab", "sta"]
+            .iter()
+            .any(|extension| stem(path, extension).is_some())
+        {
+            let message =
+                "this is one of PRISM's side files; name the .tra file, and it is read too";
+            return Err(Fault::new(message)
+                .in_file(&path.display().to_string())
+                .into());
         }
         self.parse(files.source(path)?, path, files)
     }
 
-    fn parse<T: Number>(&self, mut source: Source, path: &Path, files: &dyn Files) -> Result<Model<T>> {
-        let mut builder = ModelBuilder::new();
+    fn parse<T: Number>(
+        &self,
+        mut source: Source,
+        path: &Path,
+        files: &dyn Files,
+    ) -> Result<Model<T>> {
+        let mut builder = Outcomes::default();
         builder.file = Some(source.name.clone());
         let first = source
             .upcoming()?
             .lines()
             .map(str::trim)
             .find(|line| !line.is_empty() && !line.starts_with("//"));
-        let sections = ["@type", "@value_type", "@parameters", "@reward_models", "@nr_"];
-        let is_drn = first.is_some_and(|line| sections.iter().any(|section| line.starts_with(section)))
+        let sections = [
+            "@type",
+            "@value_type",
+            "@parameters",
+            "@reward_models",
+            "@nr_",
+        ];
+        let is_drn = first
+            .is_some_and(|line| sections.iter().any(|section| line.starts_with(section)))
             || stem(path, "drn").is_some();
         let prism = stem(path, "tra");
         let is_table = !is_drn && prism.is_none();
         if is_table && self.reward_model.is_some() {
             return Err(Error::Setting(
-                "--reward-model is for Storm's and PRISM's files; in a table use --columns reward=HEADER"
+                "a reward model is for Storm's and PRISM's files; in a table, name the reward's column"
                     .into(),
             ));
         }
-        if !is_table && (!self.columns.is_empty() || self.outcome.is_some() || self.reward_file.is_some()) {
-            return Err(Error::Setting("--columns, --outcome and --reward-file are for tables only".into()));
+        if !is_table
+            && (!self.columns.is_empty() || self.outcome.is_some() || self.reward_file.is_some())
+        {
+            return Err(Error::Setting(
+                "columns, an outcome and a reward file are for tables only".into(),
+            ));
         }
         match prism {
             _ if is_drn => drn::read(source, self.reward_model.as_deref(), &mut builder)?,
-            Some(stem) => prism::read(source, &stem, files, self.reward_model.as_deref(), &mut builder)?,
+            Some(stem) => prism::read(
+                source,
+                &stem,
+                files,
+                self.reward_model.as_deref(),
+                &mut builder,
+            )?,
             None => {
-                let rewards = self.reward_file.as_ref().map(|path| files.source(path)).transpose()?;
+                let rewards = self
+                    .reward_file
+                    .as_ref()
+                    .map(|path| files.source(path))
+                    .transpose()?;
                 table::read(source, rewards, self, &mut builder)?;
             }
         }
-        builder.build()
+        crate::model::assemble(builder)
     }
 }
 
@@ -174,7 +226,12 @@ impl<T: Number> Model<T> {
     ///
     /// Of a table with several policies, as `plp-mv sweep --policies` writes it, `piece` picks one; without
     /// it, the one marked optimal is read.
-    pub fn read_policy(&self, reader: impl Read, name: &str, piece: Option<usize>) -> Result<Policy> {
+    pub fn read_policy(
+        &self,
+        reader: impl Read,
+        name: &str,
+        piece: Option<usize>,
+    ) -> Result<Policy> {
         policy::read(Source::new(reader, name)?, self, piece)
     }
 }

@@ -26,7 +26,10 @@ impl Record {
     /// A cell; empty past the last one.
     #[inline(always)]
     pub fn get(&self, index: usize) -> &str {
-        let cell = self.cells.get(index).map_or("", |cell| &self.text[cell.clone()]);
+        let cell = self
+            .cells
+            .get(index)
+            .map_or("", |cell| &self.text[cell.clone()]);
         match cell.as_bytes() {
             [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
             _ => trimmed(cell),
@@ -39,7 +42,9 @@ impl Record {
 
     /// The number of cells up to the last that holds anything.
     pub fn filled(&self) -> usize {
-        (0..self.len()).rfind(|&index| !self.get(index).is_empty()).map_or(0, |last| last + 1)
+        (0..self.len())
+            .rfind(|&index| !self.get(index).is_empty())
+            .map_or(0, |last| last + 1)
     }
 }
 
@@ -60,8 +65,17 @@ impl Batch {
     #[inline]
     pub fn push(&mut self, row: &Record) {
         self.text.push_str(&row.text);
-        self.cells.extend(row.cells.iter().map(|cell| [cell.start as u32, cell.end as u32]));
-        self.rows.push((row.text.len() as u32, row.len() as u32, row.line, row.marked));
+        self.cells.extend(
+            row.cells
+                .iter()
+                .map(|cell| [cell.start as u32, cell.end as u32]),
+        );
+        self.rows.push((
+            row.text.len() as u32,
+            row.len() as u32,
+            row.line,
+            row.marked,
+        ));
     }
 
     /// Hands over the rows, and is then empty.
@@ -73,7 +87,10 @@ impl Batch {
             own.clone_into(&mut row.text);
             row.cells.clear();
             row.cells.extend(
-                cells.by_ref().take(count as usize).map(|&[begin, end]| begin as usize..end as usize),
+                cells
+                    .by_ref()
+                    .take(count as usize)
+                    .map(|&[begin, end]| begin as usize..end as usize),
             );
             take(&row)?;
         }
@@ -84,11 +101,16 @@ impl Batch {
 }
 
 fn trimmed(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}'))
+    cell.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}')
+    })
 }
 
 fn is_marked(line: &str) -> bool {
-    matches!(line.trim_ascii_start().as_bytes(), [b'#' | b'%', ..] | [b'/', b'/', ..])
+    matches!(
+        line.trim_ascii_start().as_bytes(),
+        [b'#' | b'%', ..] | [b'/', b'/', ..]
+    )
 }
 
 /// A bit for each of the 64 bytes from `offset` on, set where it is either of two. Cells are too short to pay for a
@@ -99,13 +121,21 @@ fn places_of([one, other]: [u8x16; 2], line: &[u8], offset: usize) -> u64 {
         let chunk = u8x16::from(*chunk);
         u64::from((chunk.simd_eq(one) | chunk.simd_eq(other)).to_bitmask())
     };
-    let whole = |chunks: &[[u8; 16]]| chunks.iter().rfold(0, |found, chunk| found << 16 | bits(chunk));
+    let whole = |chunks: &[[u8; 16]]| {
+        chunks
+            .iter()
+            .rfold(0, |found, chunk| found << 16 | bits(chunk))
+    };
     if let Some(block) = line[offset..].first_chunk::<64>() {
         return whole(block.as_chunks().0);
     }
     let (chunks, rest) = line[offset..].as_chunks();
     let last = line.last_chunk().map_or_else(
-        || bits(&std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0))),
+        || {
+            bits(&std::array::from_fn(|at| {
+                rest.get(at).copied().unwrap_or(0)
+            }))
+        },
         |last| bits(last) >> (16 - rest.len()),
     );
     whole(chunks) | last << (16 * chunks.len())
@@ -119,7 +149,10 @@ pub(super) struct Splitter {
 
 impl Splitter {
     pub fn new(separator: u8) -> Self {
-        Self { separator, quoted: ReaderBuilder::new().delimiter(separator).build() }
+        Self {
+            separator,
+            quoted: ReaderBuilder::new().delimiter(separator).build(),
+        }
     }
 
     /// Splits one line. False if it ends inside quotes.
@@ -165,7 +198,10 @@ impl Splitter {
             }
             let last = result == ReadFieldResult::InputEmpty;
             if last {
-                result = self.quoted.read_field(&[self.separator], &mut output[written..]).0;
+                result = self
+                    .quoted
+                    .read_field(&[self.separator], &mut output[written..])
+                    .0;
             }
             record.cells.push(begin..written);
             if last || result != (ReadFieldResult::Field { record_end: false }) {
@@ -175,20 +211,26 @@ impl Splitter {
         output.truncate(written);
         // Only ASCII was taken out, so the text is still UTF-8 and every cell ends between characters.
         record.text = String::from_utf8(output).unwrap_or_default();
-        record.cells.retain(|cell| record.text.get(cell.clone()).is_some());
+        record
+            .cells
+            .retain(|cell| record.text.get(cell.clone()).is_some());
         closed
     }
 
     /// Reads the next row, which may span lines inside quotes. False at the end.
     #[inline]
     pub fn read(&mut self, source: &mut Source, record: &mut Record) -> Result<bool> {
-        let Some((line, number)) = source.next_line()? else { return Ok(false) };
+        let Some((line, number)) = source.next_line()? else {
+            return Ok(false);
+        };
         if self.split(line, number, record) || record.marked {
             return Ok(true);
         }
         let mut joined = line.to_owned();
         for _ in 0..MAX_ROW_LINES {
-            let Some((more, _)) = source.next_line()?.filter(|_| joined.len() < MAX_LINE) else { break };
+            let Some((more, _)) = source.next_line()?.filter(|_| joined.len() < MAX_LINE) else {
+                break;
+            };
             joined.extend(["\n", more]);
             if more.contains('"') && self.split(&joined, number, record) {
                 return Ok(true);
@@ -197,7 +239,11 @@ impl Splitter {
         let message = format!(
             "a quote opens here and does not close within {MAX_ROW_LINES} lines; close it or remove it"
         );
-        Err(source.fault(message).on_line(number).in_column(record.len()).into())
+        Err(source
+            .fault(message)
+            .on_line(number)
+            .in_column(record.len())
+            .into())
     }
 }
 
@@ -210,7 +256,9 @@ mod tests {
     #[test]
     fn a_separator_or_a_quote_is_found_at_every_place() {
         let (mut splitter, mut row) = (Splitter::new(b','), Record::default());
-        for (before, after) in (0..140).flat_map(|before| (0..140).map(move |after| (before, after))) {
+        for (before, after) in
+            (0..140).flat_map(|before| (0..140).map(move |after| (before, after)))
+        {
             let (first, last) = ("a".repeat(before), "b".repeat(after));
             assert!(splitter.split(&format!("{first},,{last}"), 1, &mut row));
             assert!(row.iter().eq([&first, "", &last]), "{before} {after}");

@@ -37,7 +37,15 @@ impl Rows {
     pub fn open<'a>(mut source: Source<'a>, wanted: &Wanted) -> Result<(Self, Feed<'a>)> {
         let (header, name) = (wanted.find(&mut source)?, source.name.clone());
         let feed = Feed::new(source, &header);
-        Ok((Self { name, header, marks: Marks::default(), faults: Faults::default() }, feed))
+        Ok((
+            Self {
+                name,
+                header,
+                marks: Marks::default(),
+                faults: Faults::default(),
+            },
+            feed,
+        ))
     }
 
     pub fn name(&self) -> &str {
@@ -52,7 +60,10 @@ impl Rows {
     /// The column of rewards or of costs, and whether it is of costs.
     pub fn payment(&self) -> Option<(usize, bool)> {
         let cost = self.header.place(Role::Cost).map(|place| (place, true));
-        self.header.place(Role::Reward).map(|place| (place, false)).or(cost)
+        self.header
+            .place(Role::Reward)
+            .map(|place| (place, false))
+            .or(cost)
     }
 
     /// Records a flaw, unless the row is only the header again, or the fence of a pasted code block.
@@ -60,7 +71,8 @@ impl Rows {
         if self.header.is_repeated(row) || (row.get(0) == "```" && row.filled() == 1) {
             return Ok(());
         }
-        self.faults.push(self.fault(message).on_line(row.line).in_column(place + 1))
+        self.faults
+            .push(self.fault(message).on_line(row.line).in_column(place + 1))
     }
 
     #[inline]
@@ -79,7 +91,12 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub fn label<'r>(&self, row: &'r Record, place: usize, what: &str) -> std::result::Result<&'r str, Flaw> {
+    pub fn label<'r>(
+        &self,
+        row: &'r Record,
+        place: usize,
+        what: &str,
+    ) -> std::result::Result<&'r str, Flaw> {
         match row.get(place) {
             "" => Err(missing(row, place, what)),
             label => Ok(label),
@@ -111,8 +128,20 @@ impl Rows {
         row: &Record,
         (place, is_cost): (usize, bool),
     ) -> std::result::Result<Reading<T>, Flaw> {
-        let reading = self.number(row, place, if is_cost { "cost" } else { "reward" }, T::read_fully)?;
-        Ok(if is_cost { Reading { value: reading.value.negated(), low: -reading.low } } else { reading })
+        let reading = self.number(
+            row,
+            place,
+            if is_cost { "cost" } else { "reward" },
+            T::read_fully,
+        )?;
+        Ok(if is_cost {
+            Reading {
+                value: reading.value.negated(),
+                low: -reading.low,
+            }
+        } else {
+            reading
+        })
     }
 
     pub fn has_faults(&self) -> bool {
@@ -130,9 +159,21 @@ impl Rows {
     /// Fails if any row did. Otherwise returns the notices.
     pub fn finish(mut self, feed: Feed) -> Result<Vec<String>> {
         self.faults.finish()?;
-        let marks = self.marks.finish(self.header.separator).map_err(|fault| fault.in_file(self.name()))?;
-        let cost =
-            self.header.place(Role::Cost).map(|_| format!("{} gives costs: reward = −cost", self.name()));
-        Ok(self.header.notices.into_iter().chain(feed.source.notice()).chain(marks).chain(cost).collect())
+        let marks = self
+            .marks
+            .finish(self.header.separator)
+            .map_err(|fault| fault.in_file(self.name()))?;
+        let cost = self
+            .header
+            .place(Role::Cost)
+            .map(|_| format!("{} gives costs: reward = −cost", self.name()));
+        Ok(self
+            .header
+            .notices
+            .into_iter()
+            .chain(feed.source.notice())
+            .chain(marks)
+            .chain(cost)
+            .collect())
     }
 }

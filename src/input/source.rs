@@ -34,7 +34,9 @@ struct Counted<R> {
 
 impl<R: Read> Read for Counted<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner.read(buffer).inspect(|&read| self.count.set(self.count.get() + read as u64))
+        self.inner
+            .read(buffer)
+            .inspect(|&read| self.count.set(self.count.get() + read as u64))
     }
 }
 
@@ -49,7 +51,13 @@ fn peek(mut bytes: Bytes<'_>) -> io::Result<(Vec<u8>, Bytes<'_>)> {
 
 /// UTF-16 shows by its mark or, in text that is mostly ASCII, by a zero in every other byte.
 fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = |parity: usize| {
+        head.iter()
+            .skip(parity)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
     match head {
         [0xFF, 0xFE, ..] => Some(UTF_16LE),
         [0xFE, 0xFF, ..] => Some(UTF_16BE),
@@ -64,7 +72,9 @@ fn foreign_format(head: &[u8]) -> Option<&'static str> {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             Some("this is a workbook or a zip archive; save the sheet as CSV, or unpack it")
         }
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Some("this is UTF-32 text; save it as UTF-8"),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            Some("this is UTF-32 text; save it as UTF-8")
+        }
         [0xFD, b'7', b'z', ..]
         | [0x28, 0xB5, 0x2F, 0xFD, ..]
         | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
@@ -105,8 +115,11 @@ impl<'a> Source<'a> {
     pub fn new(bytes: impl Read + 'a, name: &str) -> Result<Self> {
         let failed = |cause| Error::io(name, cause);
         let packed = Rc::new(Cell::new(0));
-        let (mut head, mut bytes) =
-            peek(Box::new(Counted { inner: bytes, count: packed.clone() })).map_err(failed)?;
+        let (mut head, mut bytes) = peek(Box::new(Counted {
+            inner: bytes,
+            count: packed.clone(),
+        }))
+        .map_err(failed)?;
         if head.starts_with(&[0x1F, 0x8B]) {
             (head, bytes) = peek(Box::new(MultiGzDecoder::new(bytes))).map_err(failed)?;
         }
@@ -115,7 +128,11 @@ impl<'a> Source<'a> {
         }
         let mut charset = Charset::Open;
         if let Some(encoding) = wide_encoding(&head) {
-            bytes = Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(bytes));
+            bytes = Box::new(
+                DecodeReaderBytesBuilder::new()
+                    .encoding(Some(encoding))
+                    .build(bytes),
+            );
             charset = Charset::Converted;
         }
         let (text, rest) = (String::new(), Vec::new());
@@ -142,7 +159,10 @@ impl<'a> Source<'a> {
     fn fault_within(&self, bytes: &[u8], at: usize, message: String) -> Error {
         let start = memchr::memrchr(b'\n', &bytes[..at]).map_or(0, |end| end + 1);
         let line = self.line + 1 + memchr::memchr_iter(b'\n', &bytes[..at]).count() as u64;
-        self.fault(message).on_line(line).in_column(at - start + 1).into()
+        self.fault(message)
+            .on_line(line)
+            .in_column(at - start + 1)
+            .into()
     }
 
     /// The lines that come next, as far as they have been read; empty at the end.
@@ -165,7 +185,9 @@ impl<'a> Source<'a> {
     /// The next line and its number.
     #[inline]
     pub fn next_line(&mut self) -> Result<Option<(&str, u64)>> {
-        let Some(length) = memchr::memchr(b'\n', self.upcoming()?.as_bytes()) else { return Ok(None) };
+        let Some(length) = memchr::memchr(b'\n', self.upcoming()?.as_bytes()) else {
+            return Ok(None);
+        };
         let line = &self.text[self.at..self.at + length];
         (self.at, self.line) = (self.at + length + 1, self.line + 1);
         Ok(Some((line, self.line)))
@@ -179,7 +201,11 @@ impl<'a> Source<'a> {
         loop {
             let old = bytes.len();
             bytes.reserve(BLOCK);
-            let read = self.bytes.by_ref().take(BLOCK as u64).read_to_end(&mut bytes);
+            let read = self
+                .bytes
+                .by_ref()
+                .take(BLOCK as u64)
+                .read_to_end(&mut bytes);
             self.unpacked += read.map_err(|cause| Error::io(&self.name, cause))? as u64;
             if self.unpacked > MAX_BYTES.min(FREE_BYTES + MAX_RATIO * self.packed.get()) {
                 let (most, free) = (MAX_BYTES >> 30, FREE_BYTES >> 20);
@@ -198,8 +224,8 @@ impl<'a> Source<'a> {
                 ));
             }
             let unseen = old.saturating_sub(1);
-            let first_end =
-                memchr::memchr2(b'\n', b'\r', &bytes[unseen..]).map_or(bytes.len(), |end| unseen + end);
+            let first_end = memchr::memchr2(b'\n', b'\r', &bytes[unseen..])
+                .map_or(bytes.len(), |end| unseen + end);
             if first_end > self.longest_line {
                 let message = format!(
                     "the line is longer than the limit of {} bytes; put one row on a line",
@@ -239,11 +265,18 @@ impl<'a> Source<'a> {
                 ));
             }
             Ok(text) if self.charset != Charset::Windows1252 => {
-                self.charset = if self.charset == Charset::Open { Charset::Utf8 } else { self.charset };
+                self.charset = if self.charset == Charset::Open {
+                    Charset::Utf8
+                } else {
+                    self.charset
+                };
                 // Files that were joined keep their byte-order marks.
                 text.replace('\u{FEFF}', "")
             }
-            Ok(text) => WINDOWS_1252.decode_without_bom_handling(text.as_bytes()).0.into_owned(),
+            Ok(text) => WINDOWS_1252
+                .decode_without_bom_handling(text.as_bytes())
+                .0
+                .into_owned(),
             Err(cause) => {
                 let (bytes, at) = (cause.as_bytes(), cause.utf8_error().valid_up_to());
                 if self.charset != Charset::Windows1252
@@ -256,7 +289,10 @@ impl<'a> Source<'a> {
                     return Err(self.fault_within(bytes, at, message));
                 }
                 self.charset = Charset::Windows1252;
-                WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned()
+                WINDOWS_1252
+                    .decode_without_bom_handling(bytes)
+                    .0
+                    .into_owned()
             }
         };
         Ok(())

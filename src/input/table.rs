@@ -9,13 +9,14 @@ use super::records::Record;
 use super::rows::{Flaw, Rows};
 use super::source::Source;
 use crate::error::{Fault, quoted, some_of};
-use crate::{Error, ModelBuilder, Number, Result};
+use crate::model::Outcomes;
+use crate::{Error, Number, Remedy, Result};
 
 const MAX_REMEMBERED: usize = 4096;
 
 struct Table<'b, T> {
     rows: Rows,
-    builder: &'b mut ModelBuilder<T>,
+    builder: &'b mut Outcomes<T>,
     /// The columns of the state, the action, the next state and the probability.
     places: [usize; 4],
     payment: Option<(usize, bool)>,
@@ -32,37 +33,49 @@ pub(super) fn read<T: Number>(
     source: Source,
     rewards: Option<Source>,
     options: &ReadOptions,
-    builder: &mut ModelBuilder<T>,
+    builder: &mut Outcomes<T>,
 ) -> Result<()> {
     let mapping = parse_mapping(&options.columns)?;
     let needed = [Role::State, Role::Action, Role::Next, Role::Probability];
     let (rows, mut feed) = Rows::open(
         source,
-        &Wanted { needed: &needed, optional: &[Role::Reward, Role::Cost, Role::Outcome], mapping: &mapping },
+        &Wanted {
+            needed: &needed,
+            optional: &[Role::Reward, Role::Cost, Role::Outcome],
+            mapping: &mapping,
+        },
     )?;
     let (payment, stack) = (rows.payment(), rows.header.place(Role::Outcome));
-    let unmatched = mapping.iter().find(|mapped| rows.header.place(mapped.0).is_none() && rewards.is_none());
-    let complaint = match (payment, &rewards) {
-        _ if unmatched.is_some() => unmatched
-            .map(|mapped| format!("--columns names {}, which is not in the header", quoted(&mapped.1))),
-        (None, None) => Some(format!(
-            "there is no reward or cost among the columns {}; add one, name it with --columns reward=HEADER, or give --reward-file",
-            some_of(rows.header.record.iter())
+    let unmatched = mapping
+        .iter()
+        .find(|mapped| rows.header.place(mapped.0).is_none() && rewards.is_none());
+    let refusal = |message: &str| rows.fault_in_header(message.to_owned());
+    match (unmatched, payment, &rewards) {
+        (Some((_, header)), ..) => Err(refusal(&format!(
+            "the column {} was named, but is not in the header",
+            quoted(header)
+        ))),
+        (_, None, None) => {
+            let message = format!(
+                "there is no reward or cost among the columns {}",
+                some_of(rows.header.record.iter())
+            );
+            Err(refusal(&message).with_remedy(Remedy::Rewards))
+        }
+        (_, Some(_), Some(_)) => Err(refusal(
+            "the table has rewards of its own; drop that column or the reward file",
         )),
-        (Some(_), Some(_)) => {
-            Some("the table has rewards of its own; drop that column or --reward-file".to_owned())
-        }
-        _ if stack.is_none() && options.outcome.is_some() => {
-            Some("--outcome needs a column idoutcome, and there is none".to_owned())
-        }
-        _ => None,
-    };
-    if let Some(message) = complaint {
-        return Err(rows.fault_in_header(message).into());
-    }
+        _ if stack.is_none() && options.outcome.is_some() => Err(refusal(
+            "an outcome was picked, but there is no column idoutcome",
+        )),
+        _ => Ok(()),
+    }?;
     builder.from_table = true;
-    builder.set_reward(T::nought().into());
-    let (places, pick) = (needed.map(|role| rows.place(role)), options.outcome.as_deref());
+    builder.set_rewards(T::nought().into(), None);
+    let (places, pick) = (
+        needed.map(|role| rows.place(role)),
+        options.outcome.as_deref(),
+    );
     let mut table = Table {
         rows,
         builder,
@@ -103,7 +116,10 @@ impl<T: Number> Table<'_, T> {
         if probability.below(&T::nought()) {
             return Err((
                 chance,
-                format!("the probability {} is negative; it must be 0 or more", quoted(row.get(chance))),
+                format!(
+                    "the probability {} is negative; it must be 0 or more",
+                    quoted(row.get(chance))
+                ),
             ));
         }
         let rows = &self.rows;
@@ -128,10 +144,13 @@ impl<T: Number> Table<'_, T> {
             .payment
             .filter(|payment| self.last_reward.is_empty() || row.get(payment.0) != self.last_reward)
         {
-            self.builder.set_reward(self.rows.reward(row, payment)?);
+            self.builder
+                .set_rewards(self.rows.reward(row, payment)?, None);
             row.get(payment.0).clone_into(&mut self.last_reward);
         }
-        self.builder.push(labels, probability, row.line).map_err(|message| (state, message))
+        self.builder
+            .push(labels, probability, row.line)
+            .map_err(|message| (state, message))
     }
 
     /// Long numbers are slow to read, and files that have them repeat them.
@@ -152,10 +171,14 @@ impl<T: Number> Table<'_, T> {
     }
 
     fn could_be_data(&self, row: &Record) -> bool {
-        let numbers = [self.places[3]].into_iter().chain(self.payment.map(|payment| payment.0));
+        let numbers = [self.places[3]]
+            .into_iter()
+            .chain(self.payment.map(|payment| payment.0));
         self.rows.check_width(row).is_ok()
             && self.places.iter().all(|&place| !row.get(place).is_empty())
-            && numbers.into_iter().all(|place| T::read(&row.get(place).replace(',', ".")).is_ok())
+            && numbers
+                .into_iter()
+                .all(|place| T::read(&row.get(place).replace(',', ".")).is_ok())
     }
 
     /// Decides for complete rows that begin with `#` whether they were commented out, or a label begins so.
@@ -182,28 +205,37 @@ impl<T: Number> Table<'_, T> {
         }
         if let Some(first) = comments.first() {
             let (count, line) = (comments.len(), first.line);
-            self.builder
-                .notices
-                .push(format!("complete rows were skipped as comments: {count}, the first on line {line}"));
+            self.builder.notices.push(format!(
+                "complete rows were skipped as comments: {count}, the first on line {line}"
+            ));
         }
         Ok(())
     }
 
     fn check_stack(&self) -> Result<()> {
-        let Some(place) = self.stack.filter(|_| !self.rows.has_faults()) else { return Ok(()) };
-        let (column, values) =
-            (quoted(self.rows.header.record.get(place)), some_of(self.stacked.iter().map(String::as_str)));
+        let Some(place) = self.stack.filter(|_| !self.rows.has_faults()) else {
+            return Ok(());
+        };
+        let (column, values) = (
+            quoted(self.rows.header.record.get(place)),
+            some_of(self.stacked.iter().map(String::as_str)),
+        );
         let message = match self.pick {
-            None if self.stacked.len() > 1 => format!(
-                "the column {column} stacks several models, such as {values}; pick one with --outcome VALUE"
-            ),
+            None if self.stacked.len() > 1 => {
+                format!("the column {column} stacks several models, such as {values}")
+            }
             Some(pick) if self.builder.is_empty() => format!(
                 "no row has {} in the column {column}; it holds values such as {values}",
                 quoted(pick)
             ),
             _ => return Ok(()),
         };
-        Err(self.rows.fault_in_header(message).in_column(place + 1).into())
+        Err(self
+            .rows
+            .fault_in_header(message)
+            .in_column(place + 1)
+            .with_remedy(Remedy::Outcome)
+            .into())
     }
 }
 
@@ -211,11 +243,14 @@ impl<T: Number> Table<'_, T> {
 fn read_rewards<T: Number>(
     source: Source,
     mapping: &[(Role, String)],
-    builder: &mut ModelBuilder<T>,
+    builder: &mut Outcomes<T>,
 ) -> Result<()> {
     // Column numbers are those of the main table.
-    let by_name: Vec<_> =
-        mapping.iter().filter(|mapped| mapped.1.parse::<usize>().is_err()).cloned().collect();
+    let by_name: Vec<_> = mapping
+        .iter()
+        .filter(|mapped| mapped.1.parse::<usize>().is_err())
+        .cloned()
+        .collect();
     let wanted = Wanted {
         needed: &[Role::State, Role::Reward],
         optional: &[Role::Action, Role::Cost, Role::Next],
@@ -224,10 +259,16 @@ fn read_rewards<T: Number>(
     let (mut rows, mut feed) = Rows::open(source, &wanted)?;
     if let Some(place) = rows.header.place(Role::Next) {
         let message = "rewards that depend on the next state belong in the main table; move this column's rewards there";
-        return Err(rows.fault_in_header(message.to_owned()).in_column(place + 1).into());
+        return Err(rows
+            .fault_in_header(message.to_owned())
+            .in_column(place + 1)
+            .into());
     }
     let (state_place, action_place) = (rows.place(Role::State), rows.header.place(Role::Action));
-    let (payment, has_pair) = (rows.payment().unwrap_or_default(), builder.pair_test());
+    let (payment, has_pair) = (
+        rows.payment().unwrap_or_default(),
+        builder.keys().collect::<HashSet<_>>(),
+    );
     let mut row = Record::default();
     while feed.next(&mut row)? {
         if row.marked && !builder.has_state(row.get(0)) {
@@ -236,35 +277,58 @@ fn read_rewards<T: Number>(
         let mut add = || {
             rows.check_width(&row)?;
             let state = rows.label(&row, state_place, "state")?;
-            let action = action_place.map(|place| rows.label(&row, place, "action")).transpose()?;
+            let action = action_place
+                .map(|place| rows.label(&row, place, "action"))
+                .transpose()?;
             let reward = rows.reward(&row, payment)?;
             let named = || {
                 format!(
                     "state {}{}",
                     quoted(state),
-                    action.map_or(String::new(), |action| format!(", action {}", quoted(action)))
+                    action.map_or(String::new(), |action| format!(
+                        ", action {}",
+                        quoted(action)
+                    ))
                 )
             };
-            if !action.map_or(builder.has_state(state), |action| has_pair(builder, state, action)) {
+            let key = [
+                builder.states.find(state),
+                action.and_then(|action| builder.actions.find(action)),
+                None,
+            ]
+            .map(|id| id.unwrap_or(u32::MAX));
+            if !action.map_or(builder.has_state(state), |_| has_pair.contains(&key)) {
                 return Err((
                     state_place,
-                    format!("the model has no {}; spell it as in the main table", named()),
+                    format!(
+                        "the model has no {}; spell it as in the main table",
+                        named()
+                    ),
                 ));
             }
-            if builder.add_bonus(state, action, reward) {
+            if builder.add_bonus(key, reward) {
                 Ok(())
             } else {
-                Err((state_place, format!("{} has a reward already; keep one", named())))
+                Err((
+                    state_place,
+                    format!("{} has a reward already; keep one", named()),
+                ))
             }
         };
         add().or_else(|flaw| rows.reject(&row, flaw))?;
     }
     let name = rows.name().to_owned();
     builder.notices.extend(rows.finish(feed)?);
-    builder.first_without_bonus().map_or(Ok(()), |pair| {
-        Err(Error::from(
-            Fault::new(format!("there is no reward for {pair}; add a row, with 0 if it earns nothing"))
+    builder
+        .keys()
+        .find(|key| key[2] != u32::MAX && builder.bonus(*key).is_none())
+        .map(|key| builder.describe(key[0], key[1]))
+        .map_or(Ok(()), |pair| {
+            Err(Error::from(
+                Fault::new(format!(
+                    "there is no reward for {pair}; add a row, with 0 if it earns nothing"
+                ))
                 .in_file(&name),
-        ))
-    })
+            ))
+        })
 }

@@ -22,10 +22,24 @@ pub(super) fn column(line: &str, part: &str) -> usize {
 /// A count or an index.
 pub(super) fn whole<'a>(text: &'a str, what: &str) -> Result<usize, Flaw<'a>> {
     if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return Err((text, format!("the {what} {} is not a whole number, 0 or more", quoted(text))));
+        return Err((
+            text,
+            format!(
+                "the {what} {} is not a whole number, 0 or more",
+                quoted(text)
+            ),
+        ));
     }
     let value = text.parse().ok().filter(|&value| value <= MAX_OUTCOMES);
-    value.ok_or_else(|| (text, format!("the {what} {} is beyond the limit of {MAX_OUTCOMES}", quoted(text))))
+    value.ok_or_else(|| {
+        (
+            text,
+            format!(
+                "the {what} {} is beyond the limit of {MAX_OUTCOMES}",
+                quoted(text)
+            ),
+        )
+    })
 }
 
 /// The index of one of `count` states.
@@ -43,12 +57,17 @@ pub(super) fn state<'a>(text: &'a str, count: Option<usize>) -> Result<usize, Fl
 
 pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
     match T::read(text) {
-        _ if text.starts_with('[') => {
-            Err((text, "interval models are not supported; export one with fixed probabilities".into()))
-        }
-        Ok(value) if value.below(&T::nought()) => {
-            Err((text, format!("the probability {} is negative; it must be 0 or more", quoted(text))))
-        }
+        _ if text.starts_with('[') => Err((
+            text,
+            "interval models are not supported; export one with fixed probabilities".into(),
+        )),
+        Ok(value) if value.below(&T::nought()) => Err((
+            text,
+            format!(
+                "the probability {} is negative; it must be 0 or more",
+                quoted(text)
+            ),
+        )),
         read => read.map_err(|cause| (text, format!("the probability {} {cause}", quoted(text)))),
     }
 }
@@ -61,8 +80,11 @@ pub(super) fn reward<T: Number>(text: &str) -> Result<Reading<T>, Flaw<'_>> {
 /// repeats gets `#position` added.
 pub(super) fn action_labels(names: &[&str]) -> Vec<String> {
     let mut seen = HashSet::new();
-    let repeated: HashSet<&str> =
-        names.iter().copied().filter(|name| names.len() > 1 && !seen.insert(*name)).collect();
+    let repeated: HashSet<&str> = names
+        .iter()
+        .copied()
+        .filter(|name| names.len() > 1 && !seen.insert(*name))
+        .collect();
     let label = |(position, name): (usize, &&str)| match *name {
         "" | "__NOLABEL__" => position.to_string(),
         name if repeated.contains(name) => format!("{name}#{position}"),
@@ -72,13 +94,21 @@ pub(super) fn action_labels(names: &[&str]) -> Vec<String> {
     if names.len() < 2 || labels.iter().collect::<HashSet<_>>().len() == labels.len() {
         return labels;
     }
-    (0..names.len()).map(|position| position.to_string()).collect()
+    (0..names.len())
+        .map(|position| position.to_string())
+        .collect()
 }
 
 /// The one start among the states marked `init`; with several, none, and a notice.
 pub(super) fn only_start(initial: &[usize], notices: &mut Vec<String>) -> Option<String> {
     if initial.len() > 1 {
-        notices.push(format!("{} states are marked init, so none was taken as the start", initial.len()));
+        notices.push(format!(
+            "{} states are marked init, so none was taken as the start",
+            initial.len()
+        ));
     }
-    initial.first().filter(|_| initial.len() == 1).map(usize::to_string)
+    initial
+        .first()
+        .filter(|_| initial.len() == 1)
+        .map(usize::to_string)
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use num_rational::BigRational;
 
-use super::{Column, LpBuilder, OccupancyLp};
-use crate::error::some_of;
+use super::occupancy::{Column, LpBuilder, OccupancyLp};
+use crate::model::Scale;
 use crate::model::components::NONE;
 use crate::number::{Field, Numeral};
-use crate::{Error, Model, Number, Result, Rewards, Settings};
+use crate::{Error, Model, Number, Result, Settings};
 
 /// A communicating part of a model.
 pub(crate) struct Component<T> {
@@ -21,7 +21,10 @@ pub(crate) struct Component<T> {
 impl<T> Component<T> {
     /// The model's `(state, pair)` for each choice in a policy of this LP.
     pub fn choices(&self, policy: &[u32]) -> impl Iterator<Item = (u32, u32)> {
-        self.states.iter().zip(policy).map(|(&state, &pair)| (state, self.pairs[pair as usize]))
+        self.states
+            .iter()
+            .zip(policy)
+            .map(|(&state, &pair)| (state, self.pairs[pair as usize]))
     }
 }
 
@@ -32,36 +35,81 @@ pub(crate) struct Decomposition<'a, T> {
     pub components: Vec<Component<T>>,
     pub start: Vec<(u32, T)>,
     pub reachable: Vec<bool>,
+    pub is_discounted: bool,
 }
 
 impl<'a, T: Number> Decomposition<'a, T> {
-    pub fn new(model: &'a Model<T>, settings: &Settings<T>) -> Result<Self> {
+    /// The LPs of M(y): the columns are r and r², in `scale`.
+    pub fn new(model: &'a Model<T>, settings: &Settings<T>, scale: &Scale<T>) -> Result<Self> {
+        Self::with_columns(model, settings, &|pair| {
+            let (mean, variance) = model.moments(pair, scale, settings.rewards);
+            Column::timed(mean.clone(), calc!(mean * mean + variance))
+        })
+    }
+
+    /// The LPs for any two cost columns.
+    pub fn with_columns(
+        model: &'a Model<T>,
+        settings: &Settings<T>,
+        column: &dyn Fn(usize) -> Column<T>,
+    ) -> Result<Self> {
         let start = model.start_distribution(settings.start.as_ref())?;
         let reachable = match &start {
             Some(start) => model.graph.reachable(start.iter().map(|entry| entry.0)),
             None => vec![true; model.graph.state_count()],
         };
-        let mut extractor =
-            Extractor { model, rewards: settings.rewards, local: Vec::new(), rows: Vec::new() };
+        let mut extractor = Extractor {
+            model,
+            column,
+            local: Vec::new(),
+            rows: Vec::new(),
+        };
         let components = match (&settings.discount, &start) {
             (Some(gamma), Some(start)) => vec![extractor.discounted(gamma, start, &reachable)],
             (Some(_), None) => {
-                return Err(Error::StartNeeded("with a discount the answer depends on the start".into()));
+                return Err(Error::StartNeeded(
+                    "with a discount the answer depends on the start".into(),
+                ));
             }
             (None, _) => {
                 let members = &model.end_components().members;
                 if start.is_none() && members.len() > 1 {
-                    return Err(Error::StartNeeded(format!(
-                        "the answer depends on the start: the model has {} end components, which hold the states {}",
-                        members.len(),
-                        some_of(members.iter().map(|states| model.labels.state(states[0])))
-                    )));
+                    return Err(model.start_needed("model", "end components", members));
                 }
-                let reached = members.iter().filter(|states| reachable[states[0] as usize]);
-                reached.map(|states| extractor.end_component(states)).collect()
+                let reached = members
+                    .iter()
+                    .filter(|states| reachable[states[0] as usize]);
+                reached
+                    .map(|states| extractor.end_component(states))
+                    .collect()
             }
         };
-        Ok(Self { model, components, start: start.unwrap_or_default(), reachable })
+        Ok(Self {
+            model,
+            components,
+            start: start.unwrap_or_default(),
+            reachable,
+            is_discounted: settings.discount.is_some(),
+        })
+    }
+
+    /// Whether every policy has the same long-run reward, because all pairs that can recur pay alike.
+    pub fn is_indifferent(&self) -> bool {
+        let mut columns = self
+            .components
+            .iter()
+            .flat_map(|component| &component.lp.columns);
+        let (first, graph) = (columns.next(), &self.model.graph);
+        let has_choice = graph.rows.len() > graph.state_count();
+        !self.is_discounted && has_choice && columns.all(|column| Some(column) == first)
+    }
+
+    /// The largest size of a scaled reward that can recur.
+    pub fn largest_reward(&self) -> f64 {
+        self.components
+            .iter()
+            .map(|component| component.lp.largest_reward())
+            .fold(0.0, f64::max)
     }
 
     /// The number of LPs, one after the other, whose errors add up.
@@ -72,33 +120,42 @@ impl<'a, T: Number> Decomposition<'a, T> {
 
 /// 1 − γ, taken from the decimal that γ prints as: near 1, subtracting floats would lose its digits.
 pub(crate) fn restart_chance<T: Number>(gamma: &T) -> T {
-    let exact = BigRational::read(&gamma.write()).map(|gamma| BigRational::unit().minus(&gamma));
-    exact.map_or_else(|_| T::unit().minus(gamma), |chance| T::from_fraction(&chance))
+    let exact = BigRational::read(&gamma.write()).map(|gamma| calc!(BigRational::unit() - gamma));
+    exact.map_or_else(
+        |_| calc!(T::unit() - gamma),
+        |chance| T::from_fraction(&chance),
+    )
 }
 
 struct Extractor<'a, T> {
     model: &'a Model<T>,
-    rewards: Rewards,
+    column: &'a dyn Fn(usize) -> Column<T>,
     /// The number, within its component, of each state and each row.
     local: Vec<u32>,
     rows: Vec<u32>,
 }
 
 impl<T: Number> Extractor<'_, T> {
-    fn column(&self, pair: usize) -> Column<T> {
-        Column::timed(self.model.means[pair].clone(), self.model.second_moment(pair, self.rewards))
-    }
-
     fn end_component(&mut self, states: &[u32]) -> Component<T> {
         let model = self.model;
         if states.len() == model.graph.state_count() {
-            let columns = (0..model.means.len()).map(|pair| self.column(pair)).collect();
+            let columns = (0..model.graph.rows.len())
+                .map(|pair| (self.column)(pair))
+                .collect();
             let (graph, probabilities) = (model.graph.clone(), model.probabilities.clone());
             let lp = Arc::new(OccupancyLp::new(graph, probabilities, columns, Some(1.0)));
-            return Component { lp, states: states.to_vec(), pairs: (0..model.means.len() as u32).collect() };
+            return Component {
+                lp,
+                states: states.to_vec(),
+                pairs: (0..model.graph.rows.len() as u32).collect(),
+            };
         }
         let (builder, pairs) = self.copy(states, |pair| model.end_components().inside[pair], None);
-        Component { lp: Arc::new(builder.finish(Some(1.0))), states: states.to_vec(), pairs }
+        Component {
+            lp: Arc::new(builder.finish(Some(1.0))),
+            states: states.to_vec(),
+            pairs,
+        }
     }
 
     /// The average problem for P′ = γP + (1 − γ)·start. Restarts pass through a hub, which keeps rows sparse.
@@ -106,13 +163,24 @@ impl<T: Number> Extractor<'_, T> {
         let mut states: Vec<u32> = if gamma.is_nought() {
             start.iter().map(|entry| entry.0).collect()
         } else {
-            (0..reachable.len() as u32).filter(|&state| reachable[state as usize]).collect()
+            (0..reachable.len() as u32)
+                .filter(|&state| reachable[state as usize])
+                .collect()
         };
         states.sort_unstable();
         states.dedup();
-        let (mut builder, pairs) = self.copy(&states, |_| true, Some((gamma, &restart_chance(gamma))));
-        builder.hub(start.iter().map(|(state, chance)| (self.local[*state as usize], chance.clone())));
-        Component { lp: Arc::new(builder.finish(Some(2.0))), states, pairs }
+        let (mut builder, pairs) =
+            self.copy(&states, |_| true, Some((gamma, &restart_chance(gamma))));
+        builder.hub(
+            start
+                .iter()
+                .map(|(state, chance)| (self.local[*state as usize], chance.clone())),
+        );
+        Component {
+            lp: Arc::new(builder.finish(Some(2.0))),
+            states,
+            pairs,
+        }
     }
 
     fn copy(
@@ -124,26 +192,32 @@ impl<T: Number> Extractor<'_, T> {
         let graph = &self.model.graph;
         self.local.resize(graph.state_count(), NONE);
         self.rows.resize(graph.row_count(), NONE);
-        states.iter().zip(0..).for_each(|(&state, local)| self.local[state as usize] = local);
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, local)| self.local[state as usize] = local);
         let (mut builder, mut pairs) = (LpBuilder::new(), Vec::new());
         for &state in states {
             for pair in graph.pairs(state as usize).filter(|&pair| keep(pair)) {
                 let row = graph.rows[pair] as usize;
                 if self.rows[row] == NONE {
                     let entries = graph.row_entries(row).map(|at| {
-                        (self.local[graph.targets[at] as usize], self.model.probabilities[at].clone())
+                        (
+                            self.local[graph.targets[at] as usize],
+                            self.model.probabilities[at].clone(),
+                        )
                     });
                     self.rows[row] = match discount {
                         None => builder.row(entries),
                         Some((gamma, restart)) => {
                             let onward = entries
                                 .filter(|_| !gamma.is_nought())
-                                .map(|(next, p)| (next, p.times(gamma)));
+                                .map(|(next, p)| (next, calc!(p * gamma)));
                             builder.row(onward.chain([(states.len() as u32, restart.clone())]))
                         }
                     };
                 }
-                builder.pair(self.rows[row], self.column(pair));
+                builder.pair(self.rows[row], (self.column)(pair));
                 pairs.push(pair as u32);
             }
             builder.end_state();

@@ -1,33 +1,34 @@
 //! The LP once more, laid out for vector instructions.
 
-use super::{Column, OccupancyLp};
+use super::column::Column;
+use crate::model::Graph;
 use crate::number::Field;
 
 /// The rows, or the pairs, that are worked on side by side.
-pub(crate) const ABREAST: usize = 4;
+pub(crate) const WIDTH: usize = 4;
 
-/// One entry of each of `ABREAST` rows.
+/// One entry of each of `WIDTH` rows.
 #[derive(Debug)]
 pub struct Entries<T> {
-    pub targets: [u32; ABREAST],
-    pub probabilities: [T; ABREAST],
+    pub targets: [u32; WIDTH],
+    pub probabilities: [T; WIDTH],
 }
 
-/// `ABREAST` rows: their likeliest successors, and the number of `Entries` that hold the rest.
+/// `WIDTH` rows: their likeliest successors, and the number of `Entries` that hold the rest.
 #[derive(Debug)]
 pub struct Slice {
-    pub bases: [u32; ABREAST],
+    pub bases: [u32; WIDTH],
     pub length: u32,
 }
 
-/// Up to `ABREAST` neighbouring pairs of one state whose rows are neighbours too.
+/// Up to `WIDTH` neighbouring pairs of one state whose rows are neighbours too.
 #[derive(Debug)]
 pub struct Batch<T> {
-    pub second: [T; ABREAST],
-    pub mean: [T; ABREAST],
-    pub duration: [T; ABREAST],
+    pub second: [T; WIDTH],
+    pub mean: [T; WIDTH],
+    pub duration: [T; WIDTH],
     /// 1 for a pair, and 0 for padding.
-    pub live: [T; ABREAST],
+    pub live: [T; WIDTH],
     pub state: u32,
     pub first_pair: u32,
     pub first_row: u32,
@@ -42,26 +43,27 @@ pub struct Packed<T> {
 }
 
 impl<T: Field> Packed<T> {
-    pub(super) fn of(lp: &OccupancyLp<T>) -> Self {
-        let graph = &*lp.graph;
+    pub(super) fn of(graph: &Graph, probabilities: &[T], columns: &[Column<T>]) -> Self {
         let (mut slices, mut entries) = (Vec::new(), Vec::new());
-        for first in (0..graph.row_count()).step_by(ABREAST) {
-            let rows: [_; ABREAST] =
-                std::array::from_fn(|row| graph.row_entries((first + row).min(graph.row_count() - 1)));
+        for first in (0..graph.row_count()).step_by(WIDTH) {
+            let rows: [_; WIDTH] = std::array::from_fn(|row| {
+                graph.row_entries((first + row).min(graph.row_count() - 1))
+            });
             let longest = rows.iter().map(|row| row.len()).max().unwrap_or(1);
             slices.push(Slice {
                 bases: rows.each_ref().map(|row| graph.targets[row.start]),
                 length: longest as u32 - 1,
             });
-            entries.extend((1..longest).map(|place| {
-                Entries {
-                    targets: rows
-                        .each_ref()
-                        .map(|row| graph.targets[row.start + if place < row.len() { place } else { 0 }]),
-                    probabilities: rows.each_ref().map(|row| {
-                        lp.probabilities[row.clone()].get(place).cloned().unwrap_or_else(T::nought)
-                    }),
-                }
+            entries.extend((1..longest).map(|place| Entries {
+                targets: rows.each_ref().map(|row| {
+                    graph.targets[row.start + if place < row.len() { place } else { 0 }]
+                }),
+                probabilities: rows.each_ref().map(|row| {
+                    probabilities[row.clone()]
+                        .get(place)
+                        .cloned()
+                        .unwrap_or_else(T::nought)
+                }),
             }));
         }
         let mut batches = Vec::new();
@@ -69,9 +71,9 @@ impl<T: Field> Packed<T> {
             let mut first = graph.pairs(state).start;
             for rows in graph.rows[graph.pairs(state)]
                 .chunk_by(|a, b| a + 1 == *b)
-                .flat_map(|run| run.chunks(ABREAST))
+                .flat_map(|run| run.chunks(WIDTH))
             {
-                let columns = &lp.columns[first..][..rows.len()];
+                let columns = &columns[first..][..rows.len()];
                 let pick = |field: fn(&Column<T>) -> T| {
                     std::array::from_fn(|at| columns.get(at).map_or_else(T::nought, field))
                 };
@@ -87,6 +89,10 @@ impl<T: Field> Packed<T> {
                 first += rows.len();
             }
         }
-        Self { slices, entries, batches }
+        Self {
+            slices,
+            entries,
+            batches,
+        }
     }
 }

@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use super::{Column, Decomposition, LpBuilder, OccupancyLp};
+use super::decompose::Decomposition;
+use super::occupancy::{Column, LpBuilder, OccupancyLp};
+use super::path::Line;
 use crate::Number;
 use crate::model::components::NONE;
-use crate::model::routing::route;
 
 /// What a pair of the quotient means in the model.
 #[derive(Clone, Copy, Debug)]
@@ -33,12 +34,15 @@ pub(crate) struct QuotientLp<T> {
 }
 
 impl<T: Number> Decomposition<'_, T> {
-    /// The quotient in which component k can stop with each `(mean, second)` in `stops[k]`.
-    pub fn quotient(&self, stops: &[Vec<(T, T)>]) -> QuotientLp<T> {
+    /// The quotient in which component k can stop with each line in `stops[k]`.
+    pub fn quotient(&self, stops: &[Vec<&Line<T>>]) -> QuotientLp<T> {
         let graph = &self.model.graph;
         let mut node = vec![NONE; graph.state_count()];
         for (component, number) in self.components.iter().zip(0..) {
-            component.states.iter().for_each(|&state| node[state as usize] = number);
+            component
+                .states
+                .iter()
+                .for_each(|&state| node[state as usize] = number);
         }
         let passing: Vec<u32> = (0..node.len() as u32)
             .filter(|&state| self.reachable[state as usize] && node[state as usize] == NONE)
@@ -49,32 +53,56 @@ impl<T: Number> Decomposition<'_, T> {
             .for_each(|(&state, number)| node[state as usize] = number);
 
         let (mut builder, mut exits) = (LpBuilder::new(), Vec::new());
-        let to_hub = builder.row([((self.components.len() + passing.len()) as u32, T::unit())].into_iter());
-        let groups = self.components.iter().map(|component| &component.states[..]).chain(passing.chunks(1));
+        let to_hub =
+            builder.row([((self.components.len() + passing.len()) as u32, T::unit())].into_iter());
+        let groups = self
+            .components
+            .iter()
+            .map(|component| &component.states[..])
+            .chain(passing.chunks(1));
         for (number, states) in groups.enumerate() {
             let component = (number < stops.len()).then_some(number);
-            for (stop, (mean, second)) in stops.get(number).into_iter().flatten().enumerate() {
+            for (stop, Line { mean, second, .. }) in
+                stops.get(number).into_iter().flatten().enumerate()
+            {
                 builder.pair(to_hub, Column::timed(mean.clone(), second.clone()));
-                exits.push(Exit::Stop { component: number, stop });
+                exits.push(Exit::Stop {
+                    component: number,
+                    stop,
+                });
             }
             for &state in states {
-                for pair in
-                    graph.pairs(state as usize).filter(|&pair| !self.model.end_components().inside[pair])
+                for pair in graph
+                    .pairs(state as usize)
+                    .filter(|&pair| !self.model.end_components().inside[pair])
                 {
                     // A step back to the same node is simply taken again, so only the rest of the row counts.
-                    let entries = graph.entries(pair).map(|at| (node[graph.targets[at] as usize], at));
+                    let entries = graph
+                        .entries(pair)
+                        .map(|at| (node[graph.targets[at] as usize], at));
                     let onward = entries.filter(|entry| entry.0 as usize != number);
-                    let row =
-                        builder.row(onward.map(|(next, at)| (next, self.model.probabilities[at].clone())));
+                    let row = builder
+                        .row(onward.map(|(next, at)| (next, self.model.probabilities[at].clone())));
                     builder.pair(row, Column::instant());
-                    exits.push(Exit::Move { component, state, pair: pair as u32 });
+                    exits.push(Exit::Move {
+                        component,
+                        state,
+                        pair: pair as u32,
+                    });
                 }
             }
             builder.end_state();
         }
-        builder.hub(self.start.iter().map(|(state, chance)| (node[*state as usize], chance.clone())));
+        builder.hub(
+            self.start
+                .iter()
+                .map(|(state, chance)| (node[*state as usize], chance.clone())),
+        );
         exits.push(Exit::Restart);
-        QuotientLp { lp: Arc::new(builder.finish(None)), exits }
+        QuotientLp {
+            lp: Arc::new(builder.finish(None)),
+            exits,
+        }
     }
 
     /// Calls `choose(state, pair)` with the model's choices that carry out `exit`.
@@ -87,18 +115,31 @@ impl<T: Number> Decomposition<'_, T> {
     ) {
         match exit {
             Exit::Restart => {}
-            Exit::Move { component: None, state, pair } => choose(state, pair),
+            Exit::Move {
+                component: None,
+                state,
+                pair,
+            } => choose(state, pair),
             Exit::Stop { component, stop } => {
                 let policy = stop_policy(component, stop);
-                self.components[component].choices(&policy).for_each(|(state, pair)| choose(state, pair));
+                self.components[component]
+                    .choices(&policy)
+                    .for_each(|(state, pair)| choose(state, pair));
             }
-            Exit::Move { component: Some(component), state: door, pair: way_out } => {
+            Exit::Move {
+                component: Some(component),
+                state: exit_state,
+                pair: way_out,
+            } => {
                 let component = &self.components[component];
                 let mut policy = component.lp.graph.first_pairs();
-                let target = component.states.partition_point(|&state| state < door) as u32;
-                route(&component.lp.graph, &component.lp.probabilities, &mut policy, &[target]);
+                let target = component
+                    .states
+                    .partition_point(|&state| state < exit_state)
+                    as u32;
+                component.lp.route(&mut policy, &[target]);
                 for (state, pair) in component.choices(&policy) {
-                    choose(state, if state == door { way_out } else { pair });
+                    choose(state, if state == exit_state { way_out } else { pair });
                 }
             }
         }

@@ -5,8 +5,9 @@ use super::{Graph, Groups};
 /// Marks a state that belongs to no component.
 pub(crate) const NONE: u32 = u32::MAX;
 
-/// Numbers the strongly connected components (Tarjan's algorithm, without recursion).
-fn strong_components<'a, I: Iterator<Item = &'a u32>>(
+/// Numbers the strongly connected components, each after all that it leads to (Tarjan's algorithm, without
+/// recursion).
+pub(crate) fn strong_components<'a, I: Iterator<Item = &'a u32>>(
     count: usize,
     successors: impl Fn(usize) -> I,
 ) -> (Vec<u32>, usize) {
@@ -24,7 +25,9 @@ fn strong_components<'a, I: Iterator<Item = &'a u32>>(
                 path.push((state, clock, open.len(), successors(state)));
                 open.push(state);
             }
-            let Some((state, index, height, rest)) = path.last_mut() else { break };
+            let Some((state, index, height, rest)) = path.last_mut() else {
+                break;
+            };
             let mut least = low[*state];
             for &next in rest {
                 if low[next as usize] == 0 {
@@ -38,7 +41,8 @@ fn strong_components<'a, I: Iterator<Item = &'a u32>>(
                 continue;
             }
             if least == *index {
-                open.drain(*height..).for_each(|member| (low[member], component[member]) = (NONE, found));
+                open.drain(*height..)
+                    .for_each(|member| (low[member], component[member]) = (NONE, found));
                 found += 1;
             }
             path.pop();
@@ -90,9 +94,13 @@ impl EndComponents {
     pub fn of(graph: &Graph) -> Self {
         let count = graph.state_count();
         let mut inside = vec![true; graph.rows.len()];
+        let mut budget = FIRST_BUDGET;
         loop {
             let (component, found) = strong_components(count, |state| {
-                graph.pairs(state).filter(|&pair| inside[pair]).flat_map(|pair| graph.successors(pair))
+                graph
+                    .pairs(state)
+                    .filter(|&pair| inside[pair])
+                    .flat_map(|pair| graph.successors(pair))
             });
             let mut touched = Vec::new();
             for state in (0..count).filter(|_| found > 1) {
@@ -105,37 +113,64 @@ impl EndComponents {
                 }
             }
             if touched.is_empty() {
-                let members = gather(&component, found, |state| graph.pairs(state).any(|pair| inside[pair]));
+                let members = gather(&component, found, |state| {
+                    graph.pairs(state).any(|pair| inside[pair])
+                });
                 return Self { members, inside };
             }
-            drop_dead_ends(graph, &mut inside, touched);
+            split_off_closed_sets(graph, &mut inside, touched, budget);
+            budget *= 2;
         }
     }
 }
 
-/// Removes the pairs that lead to a state left with nothing but self-loops, and so on backwards.
-/// Without this, a long chain would cost one round of components for each of its states.
-fn drop_dead_ends(graph: &Graph, inside: &mut [bool], mut pending: Vec<usize>) {
+/// The steps of a search for a closed set in the first round. Each round doubles them.
+const FIRST_BUDGET: usize = 16;
+
+/// A state that lost a pair may now lie in a small set that nothing leaves. No pair that enters such a set is in an
+/// end component, so its state loses it in turn. Without this, a chain of small end components would cost one round
+/// of strong components for each.
+fn split_off_closed_sets(
+    graph: &Graph,
+    inside: &mut [bool],
+    mut pending: Vec<usize>,
+    budget: usize,
+) {
     let backward = graph.backward();
-    let mut ways_on: Vec<usize> = (0..graph.state_count())
-        .map(|state| {
-            graph
-                .pairs(state)
-                .filter(|&pair| inside[pair] && graph.successors(pair) != [state as u32])
-                .count()
-        })
-        .collect();
+    // The last search that met each state, and whether the state was split off already.
+    let (mut met, mut is_split) = (
+        vec![0; graph.state_count()],
+        vec![false; graph.state_count()],
+    );
+    let (mut search, mut set) = (0usize, Vec::new());
     pending.dedup();
-    pending.retain(|&state| ways_on[state] == 0);
-    while let Some(dead) = pending.pop() {
-        for &(pair, state) in
-            backward.entries.get(dead).iter().flat_map(|&(row, _)| backward.pairs.get(row as usize))
-        {
-            let state = state as usize;
-            if state != dead && std::mem::take(&mut inside[pair as usize]) {
-                ways_on[state] -= 1;
-                if ways_on[state] == 0 {
-                    pending.push(state);
+    while let Some(first) = pending.pop() {
+        search += 1;
+        met[first] = search;
+        set.clear();
+        set.push(first);
+        let (mut done, mut steps) = (0, 0);
+        while done < set.len() && steps <= budget {
+            let pairs = graph.pairs(set[done]).filter(|&pair| inside[pair]);
+            for &next in pairs
+                .flat_map(|pair| graph.successors(pair))
+                .take(budget + 1 - steps)
+            {
+                steps += 1;
+                if std::mem::replace(&mut met[next as usize], search) != search {
+                    set.push(next as usize);
+                }
+            }
+            done += 1;
+        }
+        for &member in set.iter().filter(|_| steps <= budget) {
+            if std::mem::replace(&mut is_split[member], true) {
+                continue;
+            }
+            let rows = backward.entries.get(member).iter();
+            for &(pair, state) in rows.flat_map(|&(row, _)| backward.pairs.get(row as usize)) {
+                if met[state as usize] != search && std::mem::take(&mut inside[pair as usize]) {
+                    pending.push(state as usize);
                 }
             }
         }

@@ -14,7 +14,15 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_control) {
         return text.into();
     }
-    text.chars().map(|c| if is_control(c) { c.escape_unicode().to_string() } else { c.to_string() }).collect()
+    text.chars()
+        .map(|c| {
+            if is_control(c) {
+                c.escape_unicode().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 /// A label as a CSV cell. One that could be taken for a formula, or holds a control character, gets a leading
@@ -22,7 +30,10 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
 #[cfg(feature = "cli")]
 pub(crate) fn to_cell(label: &str) -> Cow<'_, str> {
     let is_number = || {
-        label[1..].bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') && label.parse::<f64>().is_ok()
+        label[1..]
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'.')
+            && label.parse::<f64>().is_ok()
     };
     let is_formula = label.starts_with(['=', '@', '\'', '＝', '＋', '－', '＠'])
         || (label.starts_with(['+', '-']) && !is_number());
@@ -40,7 +51,11 @@ pub(crate) fn from_cell(cell: &str) -> Option<String> {
             Some(after) => ('\\', after),
             None => {
                 let (code, after) = escape.strip_prefix("u{")?.split_once('}')?;
-                (char::from_u32(u32::from_str_radix(code, 16).ok()?).filter(|&c| is_control(c))?, after)
+                (
+                    char::from_u32(u32::from_str_radix(code, 16).ok()?)
+                        .filter(|&c| is_control(c))?,
+                    after,
+                )
             }
         };
         label.push_str(before);

@@ -30,13 +30,12 @@ impl Example {
     /// Builds the model.
     pub fn model<T: Number>(self) -> Result<Model<T>> {
         let mut builder = ModelBuilder::new();
-        let fault = |text: &str, cause: &str| Fault::new(format!("{} {cause}", crate::error::quoted(text)));
+        let fault =
+            |text: &str, cause: &str| Fault::new(format!("{} {cause}", crate::error::quoted(text)));
         self.rows(&mut |[state, action, next, probability, reward]| {
-            builder.set_reward(T::read_fully(reward).map_err(|cause| fault(reward, cause))?);
-            builder.checked_push(
-                [state, action, next],
-                T::read(probability).map_err(|cause| fault(probability, cause))?,
-            );
+            let reward = T::read_fully(reward).map_err(|cause| fault(reward, cause))?;
+            let probability = T::read(probability).map_err(|cause| fault(probability, cause))?;
+            builder.add([state, action, next], probability, reward, None);
             Ok(())
         })?;
         builder.build()
@@ -48,8 +47,12 @@ impl Example {
         let failed = |cause| Error::io("the output", cause);
         let mut header = "state,action,next_state,probability,reward\n";
         self.rows(&mut |[state, action, next, probability, reward]| {
-            writeln!(out, "{}{state},{action},{next},{probability},{reward}", std::mem::take(&mut header))
-                .map_err(failed)
+            writeln!(
+                out,
+                "{}{state},{action},{next},{probability},{reward}",
+                std::mem::take(&mut header)
+            )
+            .map_err(failed)
         })?;
         out.flush().map_err(failed)
     }
@@ -81,10 +84,15 @@ impl Example {
 /// `units` × 10^−`places`, without trailing zeros.
 fn decimal(units: impl Into<IBig>, places: usize) -> String {
     let text = units.into().to_string();
-    let (sign, digits) = text.strip_prefix('-').map_or(("", &*text), |digits| ("-", digits));
+    let (sign, digits) = text
+        .strip_prefix('-')
+        .map_or(("", &*text), |digits| ("-", digits));
     let digits = format!("{digits:0>width$}", width = places + 1);
     let (whole, fraction) = digits.split_at(digits.len() - places);
-    format!("{sign}{whole}.{fraction}").trim_end_matches('0').trim_end_matches('.').to_owned()
+    format!("{sign}{whole}.{fraction}")
+        .trim_end_matches('0')
+        .trim_end_matches('.')
+        .to_owned()
 }
 
 /// Demand is binomial(C, 0.6); a unit costs 1 to order, 0.7 to hold and 2.9 to lack.
@@ -94,18 +102,41 @@ fn inventory(capacity: usize, sink: &mut Sink) -> Result<()> {
     for k in 0..capacity {
         demand.push(&demand[k] * (6 * (capacity - k)) / (4 * (k + 1)));
     }
-    let chance: Vec<String> = demand.iter().map(|units| decimal(units.clone(), capacity)).collect();
+    let chance: Vec<String> = demand
+        .iter()
+        .map(|units| decimal(units.clone(), capacity))
+        .collect();
     let label: Vec<String> = (0..=capacity).map(|level| level.to_string()).collect();
     let one = IBig::from(10).pow(capacity);
     for state in 0..=capacity {
         for stock in state..=capacity {
-            let tenths = |k: usize| if k < stock { 7 * (stock - k) } else { 29 * (k - stock) };
-            let cost: IBig = demand.iter().enumerate().map(|(k, units)| units * tenths(k)).sum();
+            let tenths = |k: usize| {
+                if k < stock {
+                    7 * (stock - k)
+                } else {
+                    29 * (k - stock)
+                }
+            };
+            let cost: IBig = demand
+                .iter()
+                .enumerate()
+                .map(|(k, units)| units * tenths(k))
+                .sum();
             let reward = decimal(-(cost + &one * (10 * (stock - state))), capacity + 1);
             let sold_out = decimal(demand[stock..].iter().sum::<IBig>(), capacity);
             for next in 0..=stock {
-                let probability = if next == 0 { &sold_out } else { &chance[stock - next] };
-                sink([&label[state], &label[stock - state], &label[next], probability, &reward])?;
+                let probability = if next == 0 {
+                    &sold_out
+                } else {
+                    &chance[stock - next]
+                };
+                sink([
+                    &label[state],
+                    &label[stock - state],
+                    &label[next],
+                    probability,
+                    &reward,
+                ])?;
             }
         }
     }
@@ -133,10 +164,11 @@ fn garnet(states: usize, seed: u64, sink: &mut Sink) -> Result<()> {
             let reward = (f64::from(random.random_range(0..=100 * GRID)) / f64::from(GRID)).write();
             let successors = distinct(&mut random, branches, 0..states as u32);
             let mut previous = 0;
-            for (next, cut) in successors
-                .into_iter()
-                .zip(distinct(&mut random, branches - 1, 1..GRID).into_iter().chain([GRID]))
-            {
+            for (next, cut) in successors.into_iter().zip(
+                distinct(&mut random, branches - 1, 1..GRID)
+                    .into_iter()
+                    .chain([GRID]),
+            ) {
                 let probability = (f64::from(cut - previous) / f64::from(GRID)).write();
                 sink([&state, action, &next.to_string(), &probability, &reward])?;
                 previous = cut;
@@ -155,8 +187,8 @@ fn tandem(levels: usize, sink: &mut Sink) -> Result<()> {
     for (x, y) in (0..size).flat_map(|x| (0..size).map(move |y| (x, y))) {
         for (u, v) in SERVICE.into_iter().flat_map(|u| SERVICE.map(|v| (u, v))) {
             // The reward times 10000·N.
-            let units =
-                (4000 * v * i64::from(y > 0) - 20 * u * u - 25 * v * v) * size - 20_000 * (2 * x + 3 * y);
+            let units = (4000 * v * i64::from(y > 0) - 20 * u * u - 25 * v * v) * size
+                - 20_000 * (2 * x + 3 * y);
             let reward = if units * 1_000_000 % size == 0 {
                 decimal(units * 1_000_000 / size, 10)
             } else {
@@ -167,9 +199,18 @@ fn tandem(levels: usize, sink: &mut Sink) -> Result<()> {
                 (x > 0 && y + 1 < size, x - 1, y + 1, u),
                 (y > 0, x, y - 1, v),
             ];
-            let idle = 100 - events.iter().filter(|event| event.0).map(|event| event.3).sum::<i64>();
+            let idle = 100
+                - events
+                    .iter()
+                    .filter(|event| event.0)
+                    .map(|event| event.3)
+                    .sum::<i64>();
             let (state, action) = (label(x, y), format!("u{}v{}", decimal(u, 2), decimal(v, 2)));
-            for (_, x, y, chance) in events.into_iter().chain([(true, x, y, idle)]).filter(|event| event.0) {
+            for (_, x, y, chance) in events
+                .into_iter()
+                .chain([(true, x, y, idle)])
+                .filter(|event| event.0)
+            {
                 sink([&state, &action, &label(x, y), &decimal(chance, 2), &reward])?;
             }
         }

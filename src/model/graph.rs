@@ -33,8 +33,20 @@ impl Default for Graph {
 }
 
 impl Graph {
-    pub fn new(pair_starts: Vec<u32>, rows: Vec<u32>, row_starts: Vec<u32>, targets: Vec<u32>) -> Self {
-        Self { pair_starts, rows, row_starts, targets, backward: OnceLock::new(), bits: OnceLock::new() }
+    pub fn new(
+        pair_starts: Vec<u32>,
+        rows: Vec<u32>,
+        row_starts: Vec<u32>,
+        targets: Vec<u32>,
+    ) -> Self {
+        Self {
+            pair_starts,
+            rows,
+            row_starts,
+            targets,
+            backward: OnceLock::new(),
+            bits: OnceLock::new(),
+        }
     }
 
     #[inline]
@@ -67,6 +79,27 @@ impl Graph {
         &self.targets[self.entries(pair)]
     }
 
+    /// Whether two pairs lead to the same states. It may miss that for long rows in different orders.
+    pub fn same_successors(&self, a: u32, b: u32) -> bool {
+        let (first, second) = (self.successors(a as usize), self.successors(b as usize));
+        let is_reordered = || first.len() <= 16 && first.iter().all(|next| second.contains(next));
+        a == b || (first.len() == second.len() && (first == second || is_reordered()))
+    }
+
+    /// Adds a pair with a row of its own.
+    pub fn push_pair(&mut self, successors: &[u32]) {
+        self.rows.push(self.row_count() as u32);
+        self.targets.extend_from_slice(successors);
+        self.row_starts.push(self.targets.len() as u32);
+    }
+
+    /// Marks the states that `policy` can reach from `sources`.
+    pub fn reached_by(&self, policy: &[u32], sources: impl IntoIterator<Item = u32>) -> Vec<bool> {
+        self.search(sources, |state| {
+            policy[state] as usize..policy[state] as usize + 1
+        })
+    }
+
     /// The policy that takes each state's first action.
     pub fn first_pairs(&self) -> Vec<u32> {
         self.pair_starts[..self.state_count()].to_vec()
@@ -76,12 +109,14 @@ impl Graph {
         self.backward.get_or_init(|| Backward {
             entries: Groups::new(self.state_count(), || {
                 (0..self.row_count()).flat_map(|row| {
-                    self.row_entries(row).map(move |at| (self.targets[at], (row as u32, at as u32)))
+                    self.row_entries(row)
+                        .map(move |at| (self.targets[at], (row as u32, at as u32)))
                 })
             }),
             pairs: Groups::new(self.row_count(), || {
                 (0..self.state_count()).flat_map(|state| {
-                    self.pairs(state).map(move |pair| (self.rows[pair], (pair as u32, state as u32)))
+                    self.pairs(state)
+                        .map(move |pair| (self.rows[pair], (pair as u32, state as u32)))
                 })
             }),
         })
@@ -92,7 +127,11 @@ impl Graph {
         let blocks = self.state_count().div_ceil(256);
         let fill = || {
             let mut bits = vec![[0; 4]; blocks * self.row_count()];
-            for (row, set) in bits.chunks_mut(blocks).map(<[_]>::as_flattened_mut).enumerate() {
+            for (row, set) in bits
+                .chunks_mut(blocks)
+                .map(<[_]>::as_flattened_mut)
+                .enumerate()
+            {
                 self.targets[self.row_entries(row)]
                     .iter()
                     .for_each(|&next| set[next as usize / 64] |= 1 << (next % 64));
@@ -104,11 +143,19 @@ impl Graph {
 
     /// Marks the states that some policy can reach from `sources`.
     pub fn reachable(&self, sources: impl IntoIterator<Item = u32>) -> Vec<bool> {
+        self.search(sources, |state| self.pairs(state))
+    }
+
+    fn search(
+        &self,
+        sources: impl IntoIterator<Item = u32>,
+        pairs: impl Fn(usize) -> Range<usize>,
+    ) -> Vec<bool> {
         let mut seen = vec![false; self.state_count()];
         let mut stack: Vec<u32> = sources.into_iter().collect();
         stack.iter().for_each(|&state| seen[state as usize] = true);
         while let Some(state) = stack.pop() {
-            for &next in self.pairs(state as usize).flat_map(|pair| self.successors(pair)) {
+            for &next in pairs(state as usize).flat_map(|pair| self.successors(pair)) {
                 if !std::mem::replace(&mut seen[next as usize], true) {
                     stack.push(next);
                 }
@@ -137,9 +184,14 @@ impl<V: Copy + Default> Groups<V> {
             starts[group as usize + 1] += 1;
         });
         starts.pop();
-        Self { starts, items: sorted }
+        Self {
+            starts,
+            items: sorted,
+        }
     }
+}
 
+impl<V> Groups<V> {
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

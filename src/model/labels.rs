@@ -1,5 +1,6 @@
 //! The user's names for states and actions, and policies in those names.
 
+use std::collections::HashMap;
 use std::fmt::{self, Debug};
 use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
@@ -26,9 +27,10 @@ fn small_number(text: &str) -> Option<usize> {
     if bytes.is_empty() || bytes.len() > 6 || (bytes[0] == b'0' && bytes.len() > 1) {
         return None;
     }
-    bytes
-        .iter()
-        .try_fold(0, |value, byte| byte.is_ascii_digit().then(|| value * 10 + usize::from(byte - b'0')))
+    bytes.iter().try_fold(0, |value, byte| {
+        byte.is_ascii_digit()
+            .then(|| value * 10 + usize::from(byte - b'0'))
+    })
 }
 
 impl Interner {
@@ -36,9 +38,12 @@ impl Interner {
     pub fn find(&self, text: &str) -> Option<u32> {
         match small_number(text) {
             Some(value) => self.by_value.get(value).copied().filter(|&id| id != NONE),
-            None => {
-                self.table.find(self.hasher.hash_one(text), |&id| *self.texts[id as usize] == *text).copied()
-            }
+            None => self
+                .table
+                .find(self.hasher.hash_one(text), |&id| {
+                    *self.texts[id as usize] == *text
+                })
+                .copied(),
         }
     }
 
@@ -51,7 +56,8 @@ impl Interner {
         let id = self.texts.len() as u32;
         self.texts.push(text.into());
         if let Some(value) = small_number(text) {
-            self.by_value.resize(self.by_value.len().max(value + 1), NONE);
+            self.by_value
+                .resize(self.by_value.len().max(value + 1), NONE);
             self.by_value[value] = id;
         } else {
             let hash = |&id: &u32| self.hasher.hash_one(&*self.texts[id as usize]);
@@ -62,19 +68,27 @@ impl Interner {
 }
 
 #[derive(Debug)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Labels {
     pub states: Vec<Box<str>>,
     pub actions: Vec<Box<str>>,
     /// For each pair, its place in `actions`.
     pub pair_actions: Vec<u32>,
-    #[cfg_attr(feature = "python", serde(skip))]
+    /// The values of a model checker's variables in each state; empty if the file had none.
+    pub valuations: Vec<Box<str>>,
     index: OnceLock<Interner>,
+    by_valuation: OnceLock<HashMap<String, Option<u32>>>,
 }
 
 impl Labels {
     pub fn new(states: Vec<Box<str>>, actions: Vec<Box<str>>, pair_actions: Vec<u32>) -> Self {
-        Self { states, actions, pair_actions, index: OnceLock::new() }
+        Self {
+            states,
+            actions,
+            pair_actions,
+            valuations: Vec::new(),
+            index: OnceLock::new(),
+            by_valuation: OnceLock::new(),
+        }
     }
 
     pub fn state(&self, state: u32) -> &str {
@@ -85,14 +99,38 @@ impl Labels {
         &self.actions[self.pair_actions[pair as usize] as usize]
     }
 
+    /// The state with this label, or else the only one with this valuation.
     pub fn find_state(&self, label: &str) -> Option<u32> {
         let index = self.index.get_or_init(|| {
             let mut index = Interner::default();
             self.states.iter().for_each(|state| _ = index.intern(state));
             index
         });
-        index.find(label)
+        index.find(label).or_else(|| {
+            let known = self.by_valuation.get_or_init(|| {
+                let mut known = HashMap::new();
+                for (valuation, state) in self.valuations.iter().zip(0..) {
+                    known
+                        .entry(sorted_valuation(valuation))
+                        .and_modify(|only| *only = None)
+                        .or_insert(Some(state));
+                }
+                known
+            });
+            *known.get(&sorted_valuation(label))?
+        })
     }
+}
+
+/// A valuation such as `(x=1 & b=true)` without its brackets and spaces, and in one order.
+fn sorted_valuation(text: &str) -> String {
+    let bare: String = text
+        .chars()
+        .filter(|c| !c.is_whitespace() && !"()[]".contains(*c))
+        .collect();
+    let mut parts: Vec<&str> = bare.split([',', '&']).collect();
+    parts.sort_unstable();
+    parts.join(",")
 }
 
 /// A deterministic stationary policy: one action for each state.
@@ -105,12 +143,18 @@ pub struct Policy {
 impl Policy {
     /// The action taken in `state`, if the model has such a state.
     pub fn action(&self, state: &str) -> Option<&str> {
-        self.labels.find_state(state).map(|state| self.labels.action(self.pairs[state as usize]))
+        self.labels
+            .find_state(state)
+            .map(|state| self.labels.action(self.pairs[state as usize]))
     }
 
     /// Every `(state, action)`, in the model's order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
-        self.labels.states.iter().zip(&self.pairs).map(|(state, &pair)| (&**state, self.labels.action(pair)))
+        self.labels
+            .states
+            .iter()
+            .zip(&self.pairs)
+            .map(|(state, &pair)| (&**state, self.labels.action(pair)))
     }
 }
 

@@ -3,58 +3,37 @@
 mod assemble;
 mod builder;
 pub(crate) mod components;
+mod draft;
 pub(crate) mod escape;
 mod families;
 mod graph;
 mod labels;
+mod outcomes;
+mod randomized;
+pub(crate) mod reach;
+mod rewards;
 pub(crate) mod routing;
+mod rows;
 mod spelling;
 
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use builder::MAX_OUTCOMES;
+pub(crate) use assemble::assemble;
 pub use builder::ModelBuilder;
-use components::{EndComponents, NONE};
+use components::EndComponents;
+pub(crate) use draft::PolicyDraft;
 pub use families::Example;
 pub(crate) use graph::{Graph, Groups};
 pub use labels::Policy;
 pub(crate) use labels::{Interner, Labels};
+pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes};
+pub use randomized::RandomizedPolicy;
+pub(crate) use rewards::{Payment, Payments, Scale};
 
-use crate::error::{Fault, Faults, quoted, some_of};
+use crate::error::{quoted, some_of};
 use crate::number::accurate_sum;
 use crate::number::tolerance::SUM_ROUNDING;
 use crate::{Error, Number, Result, Rewards, Start};
-
-/// The engine sees each reward as (reward − centre) / half_range, so that squaring loses no digits.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Scale<T> {
-    pub centre: T,
-    pub half_range: T,
-    /// The least and the greatest scaled reward.
-    pub low: T,
-    pub high: T,
-}
-
-impl<T: Number> Scale<T> {
-    pub fn restore(&self, scaled: &T) -> T {
-        self.centre.plus(&self.half_range.times(scaled))
-    }
-
-    pub fn apply(&self, reward: &T) -> T {
-        reward.minus(&self.centre).over(&self.half_range)
-    }
-
-    /// The user's mean and variance for these scaled moments.
-    pub fn moments(&self, mean: &T, second: &T) -> (T, T) {
-        let variance = second.minus(&mean.squared()).larger(T::nought());
-        (self.restore(mean), variance.times(&self.half_range.squared()))
-    }
-
-    pub fn reward_range(&self) -> (T, T) {
-        (self.restore(&self.low), self.restore(&self.high))
-    }
-}
 
 /// A finite Markov decision process, in floats (`Model`) or exact fractions (`Model<BigRational>`).
 ///
@@ -64,9 +43,9 @@ pub struct Model<T = f64> {
     pub(crate) labels: Arc<Labels>,
     pub(crate) graph: Arc<Graph>,
     pub(crate) probabilities: Arc<Vec<T>>,
-    /// The mean and the variance of each pair's scaled reward over its outcomes.
-    pub(crate) means: Vec<T>,
-    pub(crate) variances: Vec<T>,
+    pub(crate) payments: Payments<T>,
+    /// The mean of each pair's second reward, if the model has one.
+    pub(crate) other: Option<Vec<T>>,
     pub(crate) scale: Scale<T>,
     outcome_count: usize,
     pub(crate) start: Option<String>,
@@ -109,48 +88,121 @@ impl<T: Number> Model<T> {
     pub fn info(&self) -> Info<T> {
         Info {
             states: self.graph.state_count(),
-            pairs: self.means.len(),
+            pairs: self.graph.rows.len(),
             transitions: self.outcome_count,
-            reward_range: self.scale.reward_range(),
+            reward_range: self
+                .payments
+                .range
+                .clone()
+                .map(|reward| reward.value)
+                .into(),
             end_components: self.end_components().members.len(),
             outcome_rewards: self.has_outcome_rewards(),
             start: self.start.clone(),
         }
     }
 
-    /// A policy from `(state, action)` labels. A state with a single action may be left out.
-    pub fn policy<'a>(&self, choices: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Policy> {
-        let mut draft = PolicyDraft::new(self);
-        let mut faults = Faults::default();
-        for (state, action) in choices {
-            if let Err((_, message)) = draft.choose(state, action) {
-                faults.push(Fault::new(message))?;
-            }
-        }
-        faults.finish()?;
-        draft.finish().map_err(|message| Fault::new(message).into())
+    /// A sentence on the states that nothing leads to, which are often slips. The first state is left out unless
+    /// others are like it: a table usually begins with its start.
+    pub(crate) fn unentered_states(&self) -> Option<String> {
+        let mut is_entered = vec![false; self.graph.state_count()];
+        self.graph
+            .targets
+            .iter()
+            .for_each(|&next| is_entered[next as usize] = true);
+        let unentered = || {
+            self.states()
+                .zip(&is_entered)
+                .filter(|(_, is)| !**is)
+                .map(|(state, _)| state)
+        };
+        (unentered().count() > usize::from(!is_entered[0])).then(|| {
+            format!(
+                "no row leads to {}; unless it is the start, such a state may be misspelled",
+                some_of(unentered())
+            )
+        })
+    }
+
+    /// The error for a question that depends on the start, since `holder` has these sets of states.
+    pub(crate) fn start_needed(&self, holder: &str, kind: &str, sets: &Groups<u32>) -> Error {
+        let firsts = some_of(sets.iter().map(|states| self.labels.state(states[0])));
+        let slips = self
+            .unentered_states()
+            .map_or(String::new(), |slips| format!(" ({slips})"));
+        Error::StartNeeded(format!(
+            "the answer depends on the start: the {holder} has {} {kind}, which hold the states {firsts}{slips}",
+            sets.len()
+        ))
     }
 
     pub(crate) fn has_outcome_rewards(&self) -> bool {
-        self.variances.iter().any(|variance| !variance.is_nought())
+        self.payments.depend_on_outcomes()
     }
 
     pub(crate) fn end_components(&self) -> &EndComponents {
-        self.end_components.get_or_init(|| EndComponents::of(&self.graph))
+        self.end_components
+            .get_or_init(|| EndComponents::of(&self.graph))
     }
 
-    /// E[r²] of a pair, in scaled rewards.
-    pub(crate) fn second_moment(&self, pair: usize, rewards: Rewards) -> T {
-        let square = self.means[pair].squared();
-        if rewards == Rewards::Realized { square.plus(&self.variances[pair]) } else { square }
+    /// The mean and the variance of a pair's scaled reward.
+    #[inline]
+    pub(crate) fn moments(&self, pair: usize, scale: &Scale<T>, rewards: Rewards) -> (T, T) {
+        let (mean, variance) = self.payments.moments(pair, scale);
+        (
+            mean,
+            if rewards == Rewards::Realized {
+                variance
+            } else {
+                T::nought()
+            },
+        )
+    }
+
+    /// Each `(next state, probability, reward)` of a pair.
+    pub(crate) fn outcomes(&self, pair: usize, rewards: Rewards) -> Vec<Payment<T>> {
+        if rewards == Rewards::Realized && !self.payments.varying(pair).is_empty() {
+            return self.payments.varying(pair).to_vec();
+        }
+        let reward = self.payments.expected(pair);
+        let payment = |at: usize| Payment {
+            next: self.graph.targets[at],
+            probability: self.probabilities[at].clone(),
+            reward: reward.clone(),
+        };
+        self.graph.entries(pair).map(payment).collect()
+    }
+
+    /// The policy whose worst outcome is the best in each state. It stands where no LP has chosen.
+    pub(crate) fn cautious_policy(&self) -> Vec<u32> {
+        let least = |pair: usize| {
+            self.payments
+                .of_pair(pair)
+                .map(T::to_float)
+                .fold(f64::INFINITY, f64::min)
+        };
+        let best = |state| {
+            self.graph
+                .pairs(state)
+                .min_by(|&a, &b| least(b).total_cmp(&least(a)))
+        };
+        (0..self.graph.state_count())
+            .map(|state| best(state).unwrap_or(0) as u32)
+            .collect()
     }
 
     /// The states with a chance of being the start, from `start` or else from the model's file.
-    pub(crate) fn start_distribution(&self, start: Option<&Start<T>>) -> Result<Option<Vec<(u32, T)>>> {
+    pub(crate) fn start_distribution(
+        &self,
+        start: Option<&Start<T>>,
+    ) -> Result<Option<Vec<(u32, T)>>> {
         let find = |label: &str| {
             self.labels.find_state(label).ok_or_else(|| {
                 let states = some_of(self.states());
-                Error::Setting(format!("the start {} is not a state; the states are {states}", quoted(label)))
+                Error::Setting(format!(
+                    "the start {} is not a state; the states are {states}",
+                    quoted(label)
+                ))
             })
         };
         let own = self.start.clone().map(Start::State);
@@ -158,8 +210,10 @@ impl<T: Number> Model<T> {
             None => return Ok(None),
             Some(Start::State(label)) => vec![(find(label)?, T::unit())],
             Some(Start::Uniform) => {
-                let chance = T::unit().over(&T::from_float(self.graph.state_count() as f64));
-                (0..self.graph.state_count() as u32).map(|state| (state, chance.clone())).collect()
+                let chance = calc!(T::unit() / T::from_float(self.graph.state_count() as f64));
+                (0..self.graph.state_count() as u32)
+                    .map(|state| (state, chance.clone()))
+                    .collect()
             }
             Some(Start::Distribution(given)) => {
                 let total = accurate_sum(given.iter().map(|(_, chance)| chance.clone()));
@@ -172,98 +226,67 @@ impl<T: Number> Model<T> {
                 }
                 given
                     .iter()
-                    .map(|(label, chance)| Ok((find(label)?, chance.over(&total))))
+                    .map(|(label, chance)| Ok((find(label)?, calc!(chance / total))))
                     .collect::<Result<_>>()?
             }
         };
-        Ok(Some(weights.into_iter().filter(|(_, chance)| !chance.is_nought()).collect()))
+        Ok(Some(
+            weights
+                .into_iter()
+                .filter(|(_, chance)| !chance.is_nought())
+                .collect(),
+        ))
     }
 
-    /// The model in which every state has only the action of `policy`.
-    pub(crate) fn restricted(&self, policy: &[u32]) -> Self {
-        let pick = |values: &[T]| policy.iter().map(|&pair| values[pair as usize].clone()).collect();
-        let (mut row_starts, mut targets, mut probabilities) = (vec![0], Vec::new(), Vec::new());
-        for &pair in policy {
-            targets.extend_from_slice(self.graph.successors(pair as usize));
-            probabilities.extend_from_slice(&self.probabilities[self.graph.entries(pair as usize)]);
-            row_starts.push(targets.len() as u32);
+    /// The model with only the pairs that `keep` accepts, and their numbers here. Every state must keep one.
+    pub(crate) fn restricted(&self, keep: impl Fn(usize, usize) -> bool) -> (Self, Vec<u32>) {
+        let (mut graph, mut probabilities, mut pairs) = (Graph::default(), Vec::new(), Vec::new());
+        let mut payments = Payments::with_capacity(self.graph.state_count());
+        for state in 0..self.graph.state_count() {
+            for pair in self.graph.pairs(state).filter(|&pair| keep(state, pair)) {
+                graph.push_pair(self.graph.successors(pair));
+                probabilities.extend_from_slice(&self.probabilities[self.graph.entries(pair)]);
+                match self.payments.varying(pair) {
+                    [] => payments.push_sure(self.payments.first(pair).clone()),
+                    outcomes => payments.push(outcomes.to_vec()),
+                }
+                pairs.push(pair as u32);
+            }
+            graph.pair_starts.push(pairs.len() as u32);
         }
-        let count = policy.len() as u32;
-        let actions = policy.iter().map(|&pair| self.labels.pair_actions[pair as usize]).collect();
+        let actions = pairs
+            .iter()
+            .map(|&pair| self.labels.pair_actions[pair as usize])
+            .collect();
+        (
+            self.with_pairs(graph, probabilities, payments, actions),
+            pairs,
+        )
+    }
+
+    /// A model with the same states and start, and other pairs.
+    fn with_pairs(
+        &self,
+        graph: Graph,
+        probabilities: Vec<T>,
+        payments: Payments<T>,
+        actions: Vec<u32>,
+    ) -> Self {
         Self {
-            labels: Arc::new(Labels::new(self.labels.states.clone(), self.labels.actions.clone(), actions)),
-            outcome_count: targets.len(),
-            graph: Arc::new(Graph::new((0..=count).collect(), (0..count).collect(), row_starts, targets)),
+            labels: Arc::new(Labels::new(
+                self.labels.states.clone(),
+                self.labels.actions.clone(),
+                actions,
+            )),
+            outcome_count: graph.targets.len(),
+            scale: payments.scale(&graph),
+            graph: Arc::new(graph),
             probabilities: Arc::new(probabilities),
-            means: pick(&self.means),
-            variances: pick(&self.variances),
-            scale: self.scale.clone(),
+            payments,
+            other: None,
             start: self.start.clone(),
             notices: Vec::new(),
             end_components: OnceLock::new(),
-        }
-    }
-}
-
-/// A policy while its rows come in.
-pub(crate) struct PolicyDraft<'a, T> {
-    model: &'a Model<T>,
-    pairs: Vec<u32>,
-    /// The round in which each state last chose. It may choose once in each.
-    rounds: Vec<usize>,
-    round: usize,
-}
-
-impl<'a, T: Number> PolicyDraft<'a, T> {
-    pub fn new(model: &'a Model<T>) -> Self {
-        let count = model.graph.state_count();
-        Self { model, pairs: vec![NONE; count], rounds: vec![0; count], round: 1 }
-    }
-
-    /// Lets the choices that follow replace those made so far.
-    pub fn allow_changes(&mut self) {
-        self.round += 1;
-    }
-
-    pub fn find_pair(&self, state: u32, action: &str) -> Option<u32> {
-        let mut pairs = self.model.graph.pairs(state as usize).map(|pair| pair as u32);
-        pairs.find(|&pair| self.model.labels.action(pair) == action)
-    }
-
-    /// An error blames the state (0) or the action (1).
-    pub fn choose(&mut self, state: &str, action: &str) -> std::result::Result<(), (usize, String)> {
-        let labels = &self.model.labels;
-        let Some(index) = labels.find_state(state) else {
-            let states = some_of(self.model.states());
-            return Err((0, format!("the model has no state {}; its states are {states}", quoted(state))));
-        };
-        let Some(pair) = self.find_pair(index, action) else {
-            let actions =
-                some_of(self.model.graph.pairs(index as usize).map(|pair| labels.action(pair as u32)));
-            return Err((
-                1,
-                format!("state {} has no action {}; it has {actions}", quoted(state), quoted(action)),
-            ));
-        };
-        let changed = std::mem::replace(&mut self.pairs[index as usize], pair) != pair;
-        if std::mem::replace(&mut self.rounds[index as usize], self.round) == self.round && changed {
-            return Err((1, format!("state {} is given two actions; keep one", quoted(state))));
-        }
-        Ok(())
-    }
-
-    /// The policy so far.
-    pub fn finish(&self) -> std::result::Result<Policy, String> {
-        let mut pairs = self.pairs.clone();
-        for (state, pair) in pairs.iter_mut().enumerate() {
-            if self.model.graph.pairs(state).len() == 1 {
-                *pair = self.model.graph.pair_starts[state];
-            }
-        }
-        let missing = self.model.states().zip(&pairs).filter(|(_, pair)| **pair == NONE);
-        match some_of(missing.map(|(state, _)| state)) {
-            none if none.is_empty() => Ok(Policy { labels: self.model.labels.clone(), pairs }),
-            states => Err(format!("the policy gives no action for {states}; add a row for each state")),
         }
     }
 }

@@ -6,23 +6,103 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::error::quoted;
 
-/// A next state "1.0" beside a state "1", or "low" beside "Low", is more likely a slip than a terminal state.
-pub(super) fn refuse_misspellings(states: &[Box<str>], has_rows: &[bool]) -> Result<(), String> {
-    let loose = |label: &str| match label.replace(',', ".").parse::<f64>() {
-        Ok(number) if label.len() < 16 && !label.contains(['e', 'E']) => (number + 0.0).to_string(),
-        _ => label.nfkc().collect::<String>().to_lowercase(),
+use super::outcomes::Outcomes;
+use crate::number::Number;
+
+/// A label without what two spellings of one state may differ in: case, width, spaces, the form of a number, and
+/// the types that NumPy prints.
+fn loose(label: &str) -> String {
+    let mut text: String = label
+        .nfkc()
+        .filter(|c| !c.is_whitespace())
+        .flat_map(char::to_lowercase)
+        .collect();
+    while let Some((before, rest)) = text.split_once("np.").or_else(|| text.split_once("numpy.")) {
+        let Some((value, after)) = rest
+            .split_once('(')
+            .and_then(|(_, inner)| inner.split_once(')'))
+        else {
+            break;
+        };
+        text = [before, value, after].concat();
+    }
+    let number = |part: &str| match part.parse::<f64>() {
+        Ok(number) if part.len() < 16 && !part.contains('e') => (number + 0.0).to_string(),
+        _ => part.trim_matches(['\'', '"']).to_owned(),
     };
+    match text
+        .strip_prefix(['(', '['])
+        .and_then(|rest| rest.strip_suffix([')', ']']))
+    {
+        Some(inner) => format!(
+            "({})",
+            inner.split(',').map(number).collect::<Vec<_>>().join(",")
+        ),
+        None => number(&text.replace(',', ".")),
+    }
+}
+
+/// A next state "low" beside a state "Low", or "(0,1)" beside "(0, 1)", is more likely a slip than a terminal state,
+/// and is refused. Where the whole column of next states is in another spelling, such as "1.0" for "1", a program
+/// wrote it so, and it is read as the states that it means.
+pub(super) fn settle_spellings<T: Number>(given: &mut Outcomes<T>) -> Result<(), String> {
+    let states = &given.states.texts;
+    let mut has_rows = vec![false; states.len()];
+    given
+        .runs
+        .iter()
+        .for_each(|run| has_rows[run.state as usize] = true);
+    if has_rows.iter().all(|&has| has) {
+        return Ok(());
+    }
     let with = |rows: bool| {
-        states.iter().zip(has_rows).filter(move |(_, has)| **has == rows).map(|(state, _)| &**state)
+        (0..states.len())
+            .filter(|&state| has_rows[state] == rows)
+            .collect::<Vec<_>>()
     };
-    let terminal: HashMap<String, &str> = with(false).map(|state| (loose(state), state)).collect();
-    with(true).find_map(|state| terminal.get(&loose(state)).map(|twin| (state, twin))).map_or(Ok(()), |(state, twin)| {
-        Err(format!(
-            "the next state {} has no rows, but {} has; spell them alike or, if they differ, give the first a row of its own",
-            quoted(twin),
-            quoted(state)
-        ))
-    })
+    let mut known = HashMap::<String, Vec<usize>>::new();
+    with(true)
+        .into_iter()
+        .for_each(|state| known.entry(loose(&states[state])).or_default().push(state));
+    let twins: Vec<(usize, &[usize])> = with(false)
+        .into_iter()
+        .filter_map(|end| Some((end, &known.get(&loose(&states[end]))?[..])))
+        .collect();
+    let Some(&(end, twin)) = twins.first() else {
+        return Ok(());
+    };
+    let is_whole_column = twins.len() > 1
+        && twins.iter().all(|twin| twin.1.len() == 1)
+        && given
+            .outcomes
+            .iter()
+            .all(|outcome| !has_rows[outcome.next as usize]);
+    let (end, twin) = (quoted(&states[end]), quoted(&states[twin[0]]));
+    if !is_whole_column {
+        return Err(format!(
+            "the next state {end} has no rows, but {twin} has; spell them alike or, if they differ, give the first a row of its own"
+        ));
+    }
+    let mut meant: Vec<u32> = (0..states.len() as u32).collect();
+    for (end, twin) in twins {
+        meant[end] = twin[0] as u32;
+        given.states.texts[end] = "".into();
+    }
+    given
+        .outcomes
+        .iter_mut()
+        .for_each(|outcome| outcome.next = meant[outcome.next as usize]);
+    let respelled = |([state, action, next], reward): ([u32; 3], _)| {
+        (
+            [state, action, *meant.get(next as usize).unwrap_or(&next)],
+            reward,
+        )
+    };
+    given.bonuses = given.bonuses.drain().map(respelled).collect();
+    given.notices.push(format!(
+        "the next states are spelled unlike the states: {end} was read as {twin}, and so on"
+    ));
+    Ok(())
 }
 
 /// An accent can be part of a letter or a character of its own. No reader can tell the two apart.

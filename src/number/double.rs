@@ -46,7 +46,7 @@ impl Field for Double {
     }
     #[inline(always)]
     fn minus(&self, other: &Self) -> Self {
-        self.plus(&other.negated())
+        calc!(self + other.negated())
     }
 
     #[inline(always)]

@@ -1,5 +1,8 @@
 //! The number types that one algorithm runs on, exact parsing, and every tolerance.
 
+#[macro_use]
+mod formula;
+
 mod double;
 mod float;
 mod modular;
@@ -19,9 +22,30 @@ pub(crate) use rational::{from_integers, least_common_multiple, to_integer};
 use vector::{Kernel, Portable};
 pub(crate) use wide::Wide;
 
+/// A number type that models and results can have: `f64`, or [`BigRational`](num_rational::BigRational) for
+/// exact answers.
+///
+/// The trait is sealed, and has no methods for use outside this crate.
+pub trait Number: Numeral {}
+
+impl Number for f64 {}
+impl Number for num_rational::BigRational {}
+
+/// Sums of more terms than this are compensated, so that their length drops out of the error bound.
+pub(crate) const LONG_ROW: usize = 256;
+
+/// The larger of two errors; infinite if either is not a number.
+pub(crate) fn worst(a: f64, b: f64) -> f64 {
+    if a.is_nan() || b.is_nan() {
+        f64::INFINITY
+    } else {
+        a.max(b)
+    }
+}
+
 /// What a linear solve needs.
 ///
-/// The operations are methods because `BigRational`'s own operators reduce with a slow gcd.
+/// Formulas are written with operators inside `calc!`, which calls these methods.
 pub trait Field: Clone + Debug + Send + Sync + 'static {
     /// Whether arithmetic is free of rounding.
     const EXACT: bool;
@@ -37,12 +61,12 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
 
     #[inline(always)]
     fn negated(&self) -> Self {
-        Self::nought().minus(self)
+        calc!(Self::nought() - self)
     }
 
     #[inline(always)]
     fn add_product(&mut self, a: &Self, b: &Self) {
-        *self = self.plus(&a.times(b));
+        *self = calc!(self + a * b);
     }
 
     /// The values as hardware floats if that is what they are, for the dense kernels.
@@ -91,7 +115,11 @@ pub trait Scalar: Field {
 
     #[inline(always)]
     fn magnitude(&self) -> Self {
-        if self.below(&Self::nought()) { self.negated() } else { self.clone() }
+        if self.below(&Self::nought()) {
+            self.negated()
+        } else {
+            self.clone()
+        }
     }
 
     #[inline(always)]
@@ -115,16 +143,20 @@ pub trait Scalar: Field {
     }
 
     fn scaled(&self, factor: f64) -> Self {
-        self.times(&Self::from_float(factor))
+        calc!(self * Self::from_float(factor))
     }
 
     fn squared(&self) -> Self {
-        self.times(self)
+        calc!(self * self)
     }
 
     /// `value` as a tolerance: itself in floating point, zero in exact arithmetic.
     fn slack(value: f64) -> Self {
-        if Self::EXACT { Self::nought() } else { Self::from_float(value) }
+        if Self::EXACT {
+            Self::nought()
+        } else {
+            Self::from_float(value)
+        }
     }
 }
 
@@ -132,12 +164,12 @@ pub trait Scalar: Field {
 pub(crate) fn accurate_sum<T: Field>(terms: impl IntoIterator<Item = T>) -> T {
     let (mut sum, mut lost) = (T::nought(), T::nought());
     for term in terms {
-        let next = sum.plus(&term);
+        let next = calc!(sum + term);
         if !T::EXACT {
-            let taken = next.minus(&sum);
-            lost = lost.plus(&sum.minus(&next.minus(&taken)).plus(&term.minus(&taken)));
+            let taken = calc!(next - sum);
+            lost = calc!(lost + (sum - (next - taken) + (term - taken)));
         }
         sum = next;
     }
-    sum.plus(&lost)
+    calc!(sum + lost)
 }

@@ -18,7 +18,9 @@ pub(crate) struct Modular(u64);
 impl Modular {
     /// Runs `work` with every operation on this thread taken modulo the odd number `prime`.
     pub fn with_prime<R>(prime: u64, work: impl FnOnce() -> R) -> R {
-        let inverse = (0..5).fold(prime, |x, _| x.wrapping_mul(2u64.wrapping_sub(prime.wrapping_mul(x))));
+        let inverse = (0..5).fold(prime, |x, _| {
+            x.wrapping_mul(2u64.wrapping_sub(prime.wrapping_mul(x)))
+        });
         let outer = MODULUS.replace((prime, inverse.wrapping_neg()));
         let result = work();
         MODULUS.set(outer);
@@ -34,16 +36,16 @@ impl Modular {
     }
 
     pub fn residue(self) -> u64 {
-        self.times(&Self(1)).0
+        calc!(self * Self(1)).0
     }
 
     fn power(self, mut exponent: u64) -> Self {
         let (mut base, mut result) = (self, Self::unit());
         while exponent > 0 {
             if exponent & 1 == 1 {
-                result = result.times(&base);
+                result = calc!(result * base);
             }
-            base = base.times(&base);
+            base = calc!(base * base);
             exponent >>= 1;
         }
         result
@@ -52,7 +54,10 @@ impl Modular {
 
 /// The primes below 2⁶², descending.
 pub(crate) fn primes() -> impl Iterator<Item = u64> {
-    (1u64 << 60..1 << 61).rev().map(|half| 2 * half + 1).filter(|&candidate| is_prime(candidate))
+    (1u64 << 60..1 << 61)
+        .rev()
+        .map(|half| 2 * half + 1)
+        .filter(|&candidate| is_prime(candidate))
 }
 
 /// Miller-Rabin; these twelve witnesses decide every 64-bit number.
@@ -60,11 +65,13 @@ fn is_prime(candidate: u64) -> bool {
     let twos = (candidate - 1).trailing_zeros();
     Modular::with_prime(candidate, || {
         let minus_one = Modular::unit().negated();
-        [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37].into_iter().all(|witness| {
-            let first = Modular::new(witness).power((candidate - 1) >> twos);
-            let squares = std::iter::successors(Some(first), |x| Some(x.times(x)));
-            first == Modular::unit() || squares.take(twos as usize).any(|x| x == minus_one)
-        })
+        [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]
+            .into_iter()
+            .all(|witness| {
+                let first = Modular::new(witness).power((candidate - 1) >> twos);
+                let squares = std::iter::successors(Some(first), |x| Some(calc!(x * x)));
+                first == Modular::unit() || squares.take(twos as usize).any(|x| x == minus_one)
+            })
     })
 }
 
@@ -102,7 +109,7 @@ impl Field for Modular {
         Self(reduced.min(reduced.wrapping_sub(prime)))
     }
     fn over(&self, other: &Self) -> Self {
-        self.times(&other.power(MODULUS.get().0 - 2))
+        calc!(self * other.power(MODULUS.get().0 - 2))
     }
 }
 

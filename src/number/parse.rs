@@ -13,14 +13,16 @@ use super::{Double, Field, Scalar, from_integers, to_integer};
 const MAX_LENGTH: usize = 10_000;
 const MAX_EXPONENT: i64 = 2_000;
 
-const NOT_A_NUMBER: &str = "is not a number; write a decimal, a fraction such as 1/3, or a percentage";
+const NOT_A_NUMBER: &str =
+    "is not a number; write a decimal, a fraction such as 1/3, or a percentage";
 const TOO_LONG: &str = "is longer than the limit of 10000 characters for a number; round it";
 const EXPONENT_TOO_LARGE: &str = "has an exponent beyond the limit of ±2000; rescale the model";
-const TOO_LARGE: &str = "is too large for floating point; rescale the model or use --exact";
-const TOO_SMALL: &str = "is too small for floating point; use --exact";
+const TOO_LARGE: &str =
+    "is too large for floating point; rescale the model or use exact arithmetic";
+const TOO_SMALL: &str = "is too small for floating point; use exact arithmetic";
 
 /// A parsed number, with what rounding it to a float lost.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Reading<T> {
     pub value: T,
     pub low: f64,
@@ -29,6 +31,35 @@ pub struct Reading<T> {
 impl<T> From<T> for Reading<T> {
     fn from(value: T) -> Self {
         Self { value, low: 0.0 }
+    }
+}
+
+impl<T: Scalar> Reading<T> {
+    /// The number less `centre`. The low part comes last, when an offset has cancelled.
+    #[inline]
+    pub fn above(&self, centre: &T) -> T {
+        calc!(self.value - centre + T::slack(self.low))
+    }
+
+    /// The sum, with its rounding in the low part.
+    pub fn sum(&self, other: &Self) -> Self {
+        let value = calc!(self.value + other.value);
+        if T::EXACT {
+            return value.into();
+        }
+        let taken = calc!(value - self.value);
+        let lost = calc!((self.value - (value - taken)) + (other.value - taken));
+        Self {
+            value,
+            low: lost.to_float() + self.low + other.low,
+        }
+    }
+
+    pub fn negated(&self) -> Self {
+        Self {
+            value: self.value.negated(),
+            low: -self.low,
+        }
     }
 }
 
@@ -41,6 +72,7 @@ pub trait Numeral: Scalar + PartialEq {
     /// Text that `read` turns back into the same value.
     fn write(&self) -> String;
     fn from_fraction(value: &BigRational) -> Self;
+    fn to_fraction(&self) -> BigRational;
     fn feed(&self, hasher: &mut impl Hasher);
     /// A lower bound on the square root: within rounding in floats; when exact, the root itself if it is a
     /// fraction, and otherwise within 1e-60 of it relatively.
@@ -69,13 +101,24 @@ impl<'a> Decimal<'a> {
         {
             return Err(NOT_A_NUMBER);
         }
-        let power = power.parse::<i64>().ok().filter(|power| (-MAX_EXPONENT..=MAX_EXPONENT).contains(power));
+        let power = power
+            .parse::<i64>()
+            .ok()
+            .filter(|power| (-MAX_EXPONENT..=MAX_EXPONENT).contains(power));
         let exponent = power.ok_or(EXPONENT_TOO_LARGE)? - fraction.len() as i64;
-        Ok(Self { negative, whole, fraction, exponent })
+        Ok(Self {
+            negative,
+            whole,
+            fraction,
+            exponent,
+        })
     }
 
     fn exact(&self) -> Result<BigRational, &'static str> {
-        let size: IBig = [self.whole, self.fraction].concat().parse().map_err(|_| NOT_A_NUMBER)?;
+        let size: IBig = [self.whole, self.fraction]
+            .concat()
+            .parse()
+            .map_err(|_| NOT_A_NUMBER)?;
         let signed = if self.negative { -size } else { size };
         let power = IBig::from(10).pow(self.exponent.unsigned_abs() as usize);
         Ok(if self.exponent < 0 {
@@ -100,10 +143,18 @@ impl<'a> Decimal<'a> {
             // Powers of ten up to 1e22 are exact floats.
             let step = left.min(22);
             let power = Double::from_float(10u128.pow(step as u32) as f64);
-            value = if exponent < 0 { value.over(&power) } else { value.times(&power) };
+            value = if exponent < 0 {
+                calc!(value / power)
+            } else {
+                calc!(value * power)
+            };
             left -= step;
         }
-        if self.negative { value.negated() } else { value }
+        if self.negative {
+            value.negated()
+        } else {
+            value
+        }
     }
 }
 
@@ -113,14 +164,18 @@ fn read_exact(text: &str) -> Result<BigRational, &'static str> {
     }
     let decimal = |part: &str| Decimal::split(part.trim())?.exact();
     if let Some(percent) = text.strip_suffix('%') {
-        return Ok(decimal(percent)?.over(&BigRational::from_integer(100.into())));
+        return Ok(calc!(
+            decimal(percent)? / BigRational::from_integer(100.into())
+        ));
     }
-    let Some((numerator, denominator)) = text.split_once('/') else { return decimal(text) };
+    let Some((numerator, denominator)) = text.split_once('/') else {
+        return decimal(text);
+    };
     let denominator = decimal(denominator)?;
     if denominator.is_nought() {
         return Err("divides by zero");
     }
-    Ok(decimal(numerator)?.over(&denominator))
+    Ok(calc!(decimal(numerator)? / denominator))
 }
 
 fn to_reading(exact: &BigRational) -> Result<Reading<f64>, &'static str> {
@@ -130,14 +185,19 @@ fn to_reading(exact: &BigRational) -> Result<Reading<f64>, &'static str> {
     } else if !value.is_normal() && !exact.is_nought() {
         Err(TOO_SMALL)
     } else {
-        Ok(Reading { value, low: exact.minus(&Scalar::from_float(value)).to_float() })
+        Ok(Reading {
+            value,
+            low: calc!(exact - Scalar::from_float(value)).to_float(),
+        })
     }
 }
 
 /// The common case: a plain decimal well inside the range of floats.
 #[inline]
 fn read_plain(text: &str) -> Option<f64> {
-    let value: f64 = fast_float2::parse(text).ok().filter(|_| text.len() <= MAX_LENGTH)?;
+    let value: f64 = fast_float2::parse(text)
+        .ok()
+        .filter(|_| text.len() <= MAX_LENGTH)?;
     let plain_zero = || text.bytes().all(|byte| matches!(byte, b'0' | b'.' | b'-'));
     (value.is_normal() || plain_zero()).then_some(value + 0.0)
 }
@@ -149,9 +209,18 @@ impl Numeral for f64 {
     }
 
     fn read_fully(text: &str) -> Result<Reading<Self>, &'static str> {
-        let Some(value) = read_plain(text) else { return to_reading(&read_exact(text)?) };
-        let low = Decimal::split(text)?.double().minus(&Double::from_float(value)).to_float();
-        Ok(Reading { value, low: if low.abs() <= value.abs() * f64::EPSILON { low } else { 0.0 } })
+        let Some(value) = read_plain(text) else {
+            return to_reading(&read_exact(text)?);
+        };
+        let low = calc!(Decimal::split(text)?.double() - Double::from_float(value)).to_float();
+        Ok(Reading {
+            value,
+            low: if low.abs() <= value.abs() * f64::EPSILON {
+                low
+            } else {
+                0.0
+            },
+        })
     }
 
     fn write(&self) -> String {
@@ -162,6 +231,10 @@ impl Numeral for f64 {
 
     fn from_fraction(value: &BigRational) -> Self {
         value.to_float()
+    }
+
+    fn to_fraction(&self) -> BigRational {
+        Scalar::from_float(*self)
     }
 
     #[inline]
@@ -196,13 +269,20 @@ impl Numeral for BigRational {
         value.clone()
     }
 
+    fn to_fraction(&self) -> BigRational {
+        self.clone()
+    }
+
     fn feed(&self, hasher: &mut impl Hasher) {
         (self.numer(), self.denom()).hash(hasher);
     }
 
     fn root(&self) -> Self {
         let square = (self.numer() * self.denom()).abs() << 400u32;
-        from_integers(&to_integer(&square.sqrt()), &(to_integer(self.denom()) << 200))
+        from_integers(
+            &to_integer(&square.sqrt()),
+            &(to_integer(self.denom()) << 200),
+        )
     }
 }
 
@@ -220,17 +300,37 @@ mod tests {
             ("−3.", -3, 1),
             ("+1E2", 100, 1),
         ] {
-            assert_eq!(BigRational::read(text), Ok(BigRational::new(numerator.into(), denominator.into())));
-            assert_eq!(f64::read(text), Ok(f64::from(numerator) / f64::from(denominator)));
+            assert_eq!(
+                BigRational::read(text),
+                Ok(BigRational::new(numerator.into(), denominator.into()))
+            );
+            assert_eq!(
+                f64::read(text),
+                Ok(f64::from(numerator) / f64::from(denominator))
+            );
         }
     }
 
     #[test]
     fn what_is_no_finite_number_is_refused() {
-        for text in
-            ["", ".", "-", "e5", "1e", "nan", "inf", "1/0", "0x10", "1_000", "1e999999999", "1e-999999999"]
-        {
-            assert!(f64::read(text).is_err() && BigRational::read(text).is_err(), "{text}");
+        for text in [
+            "",
+            ".",
+            "-",
+            "e5",
+            "1e",
+            "nan",
+            "inf",
+            "1/0",
+            "0x10",
+            "1_000",
+            "1e999999999",
+            "1e-999999999",
+        ] {
+            assert!(
+                f64::read(text).is_err() && BigRational::read(text).is_err(),
+                "{text}"
+            );
         }
         assert_eq!(f64::read("1e-400"), Err(TOO_SMALL));
         assert_eq!(f64::read("1e400"), Err(TOO_LARGE));
@@ -238,7 +338,13 @@ mod tests {
 
     #[test]
     fn the_low_part_holds_what_rounding_lost() {
-        for text in ["1000000000.1", "-0.3", "123456789012345678901234567890.5", "7e-30", "0.00000123"] {
+        for text in [
+            "1000000000.1",
+            "-0.3",
+            "123456789012345678901234567890.5",
+            "7e-30",
+            "0.00000123",
+        ] {
             let Reading { value, low } = f64::read_fully(text).unwrap();
             let lost = to_reading(&read_exact(text).unwrap()).unwrap().low;
             assert!((low - lost).abs() <= 1e-29 * value.abs(), "{text}");

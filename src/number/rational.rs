@@ -19,7 +19,10 @@ pub(crate) fn to_integer(value: &BigInt) -> IBig {
 }
 
 fn from_integer(value: &IBig) -> BigInt {
-    i64::try_from(value).map_or_else(|_| BigInt::from_signed_bytes_le(&value.to_le_bytes()), BigInt::from)
+    i64::try_from(value).map_or_else(
+        |_| BigInt::from_signed_bytes_le(&value.to_le_bytes()),
+        BigInt::from,
+    )
 }
 
 /// The fraction in lowest terms; zero when either part is zero.
@@ -28,11 +31,18 @@ pub(crate) fn from_integers(numerator: &IBig, denominator: &IBig) -> BigRational
         return BigRational::zero();
     }
     let common = IBig::from(numerator.gcd(denominator)) * denominator.signum();
-    BigRational::new_raw(from_integer(&(numerator / &common)), from_integer(&(denominator / &common)))
+    BigRational::new_raw(
+        from_integer(&(numerator / &common)),
+        from_integer(&(denominator / &common)),
+    )
 }
 
 pub(crate) fn least_common_multiple(a: &IBig, b: &IBig) -> IBig {
-    if (a % b).is_zero() { a.clone() } else { a / IBig::from(a.gcd(b)) * b }
+    if (a % b).is_zero() {
+        a.clone()
+    } else {
+        a / IBig::from(a.gcd(b)) * b
+    }
 }
 
 fn parts(value: &BigRational) -> (IBig, IBig) {
@@ -53,13 +63,21 @@ impl Field for BigRational {
     }
     fn plus(&self, other: &Self) -> Self {
         if self.is_zero() || other.is_zero() {
-            return if self.is_zero() { other.clone() } else { self.clone() };
+            return if self.is_zero() {
+                other.clone()
+            } else {
+                self.clone()
+            };
         }
         let ((a, b), (c, d)) = (parts(self), parts(other));
-        if b == d { from_integers(&(a + c), &b) } else { from_integers(&(a * &d + c * &b), &(b * d)) }
+        if b == d {
+            from_integers(&(a + c), &b)
+        } else {
+            from_integers(&(a * &d + c * &b), &(b * d))
+        }
     }
     fn minus(&self, other: &Self) -> Self {
-        self.plus(&-other)
+        calc!(self + -other)
     }
     fn times(&self, other: &Self) -> Self {
         if self.is_zero() || other.is_zero() {
@@ -86,7 +104,11 @@ impl Scalar for BigRational {
     }
     fn below(&self, other: &Self) -> bool {
         let (left, right) = (self.numer().sign(), other.numer().sign());
-        if left == right { self.numer() * other.denom() < other.numer() * self.denom() } else { left < right }
+        if left == right {
+            self.numer() * other.denom() < other.numer() * self.denom()
+        } else {
+            left < right
+        }
     }
     fn roundoff() -> Self {
         Self::zero()

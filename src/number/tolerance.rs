@@ -1,16 +1,65 @@
 //! Every floating-point tolerance, with its reason. Exact mode uses none of them.
 //!
-//! The engine works on rewards that are centred on their median and divided by half their range. An error in
-//! the value m2 − λ·m1 is measured against [`weight`].
+//! The engine works on rewards that are centred and scaled so that the ordinary ones are at most about 1. Penalties
+//! lie far outside, so an error is always measured against the [`Size`] of the policy that it belongs to.
 
-/// The size of the value at `lambda`, for rewards of size 1.
-pub(crate) fn weight(lambda: f64) -> f64 {
-    2.0 + lambda.abs()
+/// The sizes of a policy's two long-run means, each at least 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Size {
+    pub mean: f64,
+    pub second: f64,
 }
 
-/// The promised accuracy is `PROMISE_RELATIVE`·|η| + `PROMISE_RANGE`·(βR² + R), with R the reward range.
+impl Size {
+    pub const UNIT: Self = Self {
+        mean: 1.0,
+        second: 1.0,
+    };
+
+    pub fn of(mean: f64, second: f64) -> Self {
+        Self {
+            mean: mean.abs().max(1.0),
+            second: second.abs().max(1.0),
+        }
+    }
+
+    /// The size of the value second − λ·mean. A *weighted* error is one divided by this.
+    pub fn weight(self, lambda: f64) -> f64 {
+        2.0 * self.second + lambda.abs() * self.mean
+    }
+}
+
+/// The distance `share` along λ, which is relative far from 0.
+pub(crate) fn width(share: f64, lambda: f64) -> f64 {
+    share * Size::UNIT.weight(lambda)
+}
+
+/// The promised accuracy is `PROMISE_RELATIVE`·|η| + `PROMISE_RANGE`·(βR² + R), with R the range of the rewards
+/// that the reported policy receives.
 pub(crate) const PROMISE_RELATIVE: f64 = 1e-9;
 pub(crate) const PROMISE_RANGE: f64 = 1e-11;
+
+/// A reward this many times further below 0 than the typical one does not set the scale. Squared, the factor
+/// leaves floats about the digits that the promise needs.
+pub(crate) const OUTLIER: f64 = 64.0;
+
+/// A reward this many spreads of a policy below its mean is a penalty: the curve's one error bound need not reach
+/// it, and a step that pays it gets a notice.
+pub(crate) const PENALTY: f64 = 200.0;
+
+/// A reward below this rules its action out: a few of its squares would overflow.
+pub(crate) const LEAST_REWARD: f64 = -1e153;
+
+/// No scaled reward is larger than this, which leaves its square a factor of 1e8 for the potentials.
+pub(crate) const LARGEST_SCALED: f64 = 1e150;
+
+/// Past this, λ is as good as infinite, and its product with a scaled reward still does not overflow.
+pub(crate) const FAR: f64 = 1e155;
+
+/// In an LP with penalties a basis is also certified at ± this λ, and at every further multiple of
+/// `CHECKPOINT_RATIO`. The large rounding at a far critical point then stays out of the bounds near by.
+pub(crate) const FIRST_CHECKPOINT: f64 = 16.0;
+pub(crate) const CHECKPOINT_RATIO: f64 = 65_536.0;
 
 /// A basis is accepted when its residuals bound the weighted error by this. It is 0.45 of the promise at
 /// worst, which leaves room for the rounding of the input.
@@ -23,10 +72,10 @@ pub(crate) const MOMENT_BUDGETS: f64 = 32.0;
 /// Critical points this close, times the weight, are one: rounding the input parts a true tie by about as much.
 pub(crate) const TIE_WIDTH: f64 = 2e-13;
 
-/// How far past a crowd of ties, times the weight, block pivots take the walk up again. It adds to the error.
-pub(crate) const LEAP: f64 = 5e-14;
+/// How far past a run of ties, times the weight, block pivots take the walk up again. It adds to the error.
+pub(crate) const PAST_TIES: f64 = 5e-14;
 
-/// How far past a crowd that outlasts a leap, times the weight, a basis is fetched. It adds nothing to the error.
+/// How far past ties that outlast such a step, times the weight, a basis is fetched. It adds nothing to the error.
 pub(crate) const LOOK_AHEAD: f64 = 1e-2;
 
 /// An advantage in the mean below this many roundoffs of `f64` may be a tie that rounding the input broke.
@@ -35,7 +84,7 @@ pub(crate) const TIE_ROUNDOFFS: f64 = 256.0;
 /// A recurrent pivot whose advantage in the mean exceeds this starts a piece, however little the mean moves.
 pub(crate) const CERTAIN_SLOPE: f64 = 1e-11;
 
-/// Potentials are kept at the nearest λ within ±this. Further out, m2 would drown in λ·m1.
+/// Potentials are kept at the nearest λ within ±this, times the mean's size. Further out, m2 would drown in λ·m1.
 pub(crate) const ANCHOR_LIMIT: f64 = 8.0;
 
 /// A pivot element outside [this, 1/this] loses too many digits in an update; the basis is factorised anew.
@@ -51,11 +100,17 @@ pub(crate) const PROBABILITY_ERROR: f64 = 6.0 * f64::EPSILON;
 /// The weighted error of a pair's stored moments: centring, scaling, and an accurate sum.
 pub(crate) const REWARD_ERROR: f64 = 24.0 * f64::EPSILON;
 
-/// A pair's scaled mean below this share of its standard deviation is 0.
+/// A pair's scaled mean below this share of the terms that it sums is 0.
 pub(crate) const CANCELLED_MEAN: f64 = 4.0 * f64::EPSILON;
 
 /// A probability sum this near 1 is rounding in the file, whatever its digits: single precision passes.
 pub(crate) const SUM_ROUNDING: f64 = 1e-6;
+
+/// A long row in single precision may drift by this for each of its entries.
+pub(crate) const SINGLE_PRECISION: f64 = f32::EPSILON as f64 / 2.0;
+
+/// A probability this little below 0 is what 1 − 0.9 − 0.1 leaves in floats, and counts as 0.
+pub(crate) const NEGATIVE_ROUNDING: f64 = 1e-14;
 
 /// A sum further off must be explained by the decimals written (0.333 three times), and be within this of 1.
 pub(crate) const SUM_LIMIT: f64 = 5e-3;
@@ -83,14 +138,35 @@ pub(crate) const FRONTIER_TIE: f64 = 2e-14;
 /// where they were solved, so their moments' errors count.
 pub(crate) const COARSE_NOISE: f64 = 4.0 * MOMENT_BUDGETS * VALUE_BUDGET;
 
-/// An occupancy is accepted if it reproduces the certified scaled moments this closely.
-pub(crate) const OCCUPANCY_CHECK: f64 = 1e-11;
+/// An occupancy is accepted if its errors are proven to sum to at most this: the promise's own share.
+pub(crate) const OCCUPANCY_ERROR: f64 = 1e-9;
+
+/// Past this time to reach the root, chances that underflow could decide an occupancy.
+pub(crate) const SAFE_HITTING_TIME: f64 = 1e250;
+
+/// A Krylov solve stops at this relative residual. Refinement then gains the last digits.
+pub(crate) const KRYLOV_RESIDUAL: f64 = 1e-12;
+
+/// A way to the recurrent classes replaces another if it loses this share less. The rest is rounding.
+pub(crate) const SMALLER_LOSS: f64 = 1e-9;
+
+/// Policy iteration has gone astray if its gain grows by this share; rounding alone does far less.
+pub(crate) const WORSE_GAIN: f64 = 1e-6;
+
+/// While the rounding of the potentials is below this, policy iteration may update its basis in place.
+pub(crate) const WELL_CONDITIONED: f64 = 1e-10;
+
+/// Iteration need only be this accurate to give the simplex method a good first policy.
+pub(crate) const WARM_UP: f64 = 1e-7;
 
 /// `check` lets values of M(y) differ by this, in scaled units: twice the promise, for two results that keep it.
 pub(crate) const CHECK_VALUE: f64 = 8.0 * PROMISE_RANGE;
 
 /// `check` lets scaled means and variances differ by this: `MOMENT_BUDGETS` budgets, and room for its own rounding.
 pub(crate) const CHECK_MOMENT: f64 = 1e-9;
+
+/// `evaluate` calls a policy optimal only if its error bound is at most this share of η, or of a unit of reward.
+pub(crate) const OPTIMAL_WITHIN: f64 = 1e-6;
 
 /// microlp works to about 1e-8 of the largest cost.
 pub(crate) const CHECK_LP: f64 = 1e-7;

@@ -52,19 +52,37 @@ impl<T: Scalar> Vectors<T> for Portable {
     }
     #[inline(always)]
     fn unzip(self, pairs: [&[T; 2]; 4]) -> [[T; 4]; 2] {
-        [from_fn(|at| pairs[at][0].clone()), from_fn(|at| pairs[at][1].clone())]
+        [
+            from_fn(|at| pairs[at][0].clone()),
+            from_fn(|at| pairs[at][1].clone()),
+        ]
     }
     #[inline(always)]
     fn add(self, a: &[T; 4], b: &[T; 4]) -> [T; 4] {
-        [a[0].plus(&b[0]), a[1].plus(&b[1]), a[2].plus(&b[2]), a[3].plus(&b[3])]
+        [
+            calc!(a[0] + b[0]),
+            calc!(a[1] + b[1]),
+            calc!(a[2] + b[2]),
+            calc!(a[3] + b[3]),
+        ]
     }
     #[inline(always)]
     fn sub(self, a: &[T; 4], b: &[T; 4]) -> [T; 4] {
-        [a[0].minus(&b[0]), a[1].minus(&b[1]), a[2].minus(&b[2]), a[3].minus(&b[3])]
+        [
+            calc!(a[0] - b[0]),
+            calc!(a[1] - b[1]),
+            calc!(a[2] - b[2]),
+            calc!(a[3] - b[3]),
+        ]
     }
     #[inline(always)]
     fn mul(self, a: &[T; 4], b: &[T; 4]) -> [T; 4] {
-        [a[0].times(&b[0]), a[1].times(&b[1]), a[2].times(&b[2]), a[3].times(&b[3])]
+        [
+            calc!(a[0] * b[0]),
+            calc!(a[1] * b[1]),
+            calc!(a[2] * b[2]),
+            calc!(a[3] * b[3]),
+        ]
     }
     #[inline(always)]
     fn mul_add(self, a: &[T; 4], b: &[T; 4], c: &[T; 4]) -> [T; 4] {
@@ -84,7 +102,9 @@ impl<T: Scalar> Vectors<T> for Portable {
     }
     #[inline(always)]
     fn any_both_below(self, [a, b]: [&[T; 4]; 2], [c, d]: [&[T; 4]; 2]) -> bool {
-        (0..4).fold(false, |any, at| any | (a[at].below(&b[at]) & c[at].below(&d[at])))
+        (0..4).fold(false, |any, at| {
+            any | (a[at].below(&b[at]) & c[at].below(&d[at]))
+        })
     }
 }
 
@@ -116,7 +136,10 @@ mod avx2 {
                 self.avx._mm256_set_m128d(cast(*c), cast(*a)),
                 self.avx._mm256_set_m128d(cast(*d), cast(*b)),
             );
-            [self.avx._mm256_unpacklo_pd(even, odd), self.avx._mm256_unpackhi_pd(even, odd)]
+            [
+                self.avx._mm256_unpacklo_pd(even, odd),
+                self.avx._mm256_unpackhi_pd(even, odd),
+            ]
         }
         #[inline(always)]
         fn add(self, a: &Vector, b: &Vector) -> Vector {
@@ -148,8 +171,10 @@ mod avx2 {
         }
         #[inline(always)]
         fn any_both_below(self, [a, b]: [&Vector; 2], [c, d]: [&Vector; 2]) -> bool {
-            let (first, second) =
-                (self.avx._mm256_cmp_pd::<_CMP_LT_OQ>(*a, *b), self.avx._mm256_cmp_pd::<_CMP_LT_OQ>(*c, *d));
+            let (first, second) = (
+                self.avx._mm256_cmp_pd::<_CMP_LT_OQ>(*a, *b),
+                self.avx._mm256_cmp_pd::<_CMP_LT_OQ>(*c, *d),
+            );
             self.avx._mm256_testz_pd(first, second) == 0
         }
     }

@@ -16,19 +16,31 @@ pub fn write<T: Number>(
 ) -> io::Result<()> {
     let best = curve.optimum();
     let rows = curve.pieces().iter().enumerate().map(|(index, piece)| {
-        let mut row =
-            vec![Cell::Count(index), Cell::end(&piece.y_from, "-inf"), Cell::end(&piece.y_to, "inf")];
+        let mut row = vec![
+            Cell::Count(index),
+            Cell::end(&piece.y_from, "-inf"),
+            Cell::end(&piece.y_to, "inf"),
+        ];
         row.extend([&piece.mean, &piece.variance, &piece.eta].map(Cell::number));
         row.extend([piece.fixed_point, piece.local_minimum, index == best.piece].map(Cell::Flag));
         row
     });
-    let header =
-        &["piece", "y_from", "y_to", "mean", "variance", "eta", "fixed_point", "local_minimum", "optimal"];
+    let header = &[
+        "piece",
+        "y_from",
+        "y_to",
+        "mean",
+        "variance",
+        "eta",
+        "fixed_point",
+        "local_minimum",
+        "optimal",
+    ];
     let sheet = context.sheet("pieces", header, rows);
     if format != Format::Json {
         return sheet.write(out, format);
     }
-    let mut object = context.json(out)?;
+    let mut object = context.json(out, curve.notices(), curve.effort())?;
     let (mean_error, variance_error) = curve.moment_error_bounds();
     object.field("tolerance", context.settings.tolerance)?;
     object.field("error_bound", curve.error_bound())?;
@@ -43,15 +55,22 @@ pub fn write<T: Number>(
         }),
     )?;
     let means = |keep: fn(&Piece<T>) -> bool| {
-        curve.pieces().iter().filter(move |piece| keep(piece)).map(|piece| number(&piece.mean))
+        curve
+            .pieces()
+            .iter()
+            .filter(move |piece| keep(piece))
+            .map(|piece| number(&piece.mean))
     };
     object.list("local_minima", means(|piece| piece.local_minimum))?;
     object.list("fixed_points", means(|piece| piece.fixed_point))?;
     object.list("breakpoints", curve.breakpoints().iter().map(number))?;
-    let pieces = sheet.objects().zip(curve.changes()).map(|(mut piece, changes)| {
-        piece["changes"] = actions(changes);
-        piece
-    });
+    let pieces = sheet
+        .objects()
+        .zip(curve.changes())
+        .map(|(mut piece, changes)| {
+            piece["changes"] = actions(changes);
+            piece
+        });
     object.list("pieces", pieces)?;
     object.end()
 }
@@ -63,7 +82,8 @@ pub fn write_pivots<T: Number>(
     format: Format,
 ) -> io::Result<()> {
     let rows = curve.pivots().enumerate().map(|(index, pivot)| {
-        let [state, leaving, entering] = [pivot.state, pivot.leaving, pivot.entering].map(Cell::text);
+        let [state, leaving, entering] =
+            [pivot.state, pivot.leaving, pivot.entering].map(Cell::text);
         vec![
             Cell::Count(index),
             Cell::Number(pivot.y),
@@ -74,7 +94,18 @@ pub fn write_pivots<T: Number>(
         ]
     });
     context
-        .sheet("pivots", &["pivot", "y", "state", "old_action", "new_action", "breakpoint"], rows)
+        .sheet(
+            "pivots",
+            &[
+                "pivot",
+                "y",
+                "state",
+                "old_action",
+                "new_action",
+                "breakpoint",
+            ],
+            rows,
+        )
         .write(out, format)
 }
 
@@ -89,7 +120,10 @@ pub fn write_policies<'a, T: Number>(
     let rows = policies.enumerate().flat_map(move |(index, choices)| {
         choices.into_iter().map(move |(state, action)| {
             let flag = optimal.map(|optimal| Cell::Flag(index == optimal));
-            [Cell::Count(index), Cell::text(state), Cell::text(action)].into_iter().chain(flag).collect()
+            [Cell::Count(index), Cell::text(state), Cell::text(action)]
+                .into_iter()
+                .chain(flag)
+                .collect()
         })
     });
     let header: &[&str] = if optimal.is_some() {
@@ -120,7 +154,8 @@ pub fn policies<'a>(
 }
 
 pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'static str, String)> {
-    let count = |keep: fn(&Piece<T>) -> bool| curve.pieces().iter().filter(|piece| keep(piece)).count();
+    let count =
+        |keep: fn(&Piece<T>) -> bool| curve.pieces().iter().filter(|piece| keep(piece)).count();
     let mut sizes = vec![
         counted(curve.pieces().len(), "piece", "pieces"),
         counted(curve.breakpoints().len(), "breakpoint", "breakpoints"),
@@ -129,12 +164,24 @@ pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'stat
         Some(tolerance) => sizes.push(format!("within {tolerance:e} of the true curve")),
         None => sizes.extend([
             counted(curve.pivots().count(), "pivot", "pivots"),
-            counted(count(|piece| piece.local_minimum), "local minimum", "local minima"),
-            counted(count(|piece| piece.fixed_point), "fixed point", "fixed points"),
+            counted(
+                count(|piece| piece.local_minimum),
+                "local minimum",
+                "local minima",
+            ),
+            counted(
+                count(|piece| piece.fixed_point),
+                "fixed point",
+                "fixed points",
+            ),
         ]),
     }
     let best = curve.optimum();
-    let place = if best.global { String::new() } else { ", within the window only".to_owned() };
+    let place = if best.global {
+        String::new()
+    } else {
+        ", within the window only".to_owned()
+    };
     vec![
         ("curve", sizes.join(", ")),
         (

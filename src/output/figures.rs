@@ -4,10 +4,11 @@ use std::io::{self, Write};
 
 use super::plot::{self, Axis, BLUE, GREEN, GREY, Layer, Marks, PALE, Panel, Point, RED};
 use super::{Context, counted, rounded};
+use crate::number::tolerance::FIRST_CHECKPOINT;
 use crate::{Choice, Curve, Frontier, Number, Piece, Solution};
 
 /// With more pieces than this in view, a second panel shows the optimum from close by.
-const CROWD: usize = 24;
+const MANY_PIECES: usize = 24;
 
 fn dots(
     name: &'static str,
@@ -15,7 +16,11 @@ fn dots(
     radius: u32,
     points: impl IntoIterator<Item = Point>,
 ) -> Layer {
-    Layer { name, colour, marks: Marks::Dots(points.into_iter().collect(), radius) }
+    Layer {
+        name,
+        colour,
+        marks: Marks::Dots(points.into_iter().collect(), radius),
+    }
 }
 
 /// A curve in floats.
@@ -31,24 +36,40 @@ struct Sketch {
 
 impl Sketch {
     fn at(&self, y: f64) -> Point {
-        let (mean, eta) = self.pieces[self.breakpoints.partition_point(|&breakpoint| breakpoint <= y)];
+        let (mean, eta) = self.pieces[self
+            .breakpoints
+            .partition_point(|&breakpoint| breakpoint <= y)];
         (y, eta + self.beta * (y - mean).powi(2))
     }
 
     fn within(&self, [from, to]: [f64; 2]) -> &[f64] {
-        let place = |y: f64| self.breakpoints.partition_point(|&breakpoint| breakpoint < y);
+        let place = |y: f64| {
+            self.breakpoints
+                .partition_point(|&breakpoint| breakpoint < y)
+        };
         &self.breakpoints[place(from)..place(to).max(place(from))]
     }
 
     /// The stretch over `ys`, widened so that the curve is seen to rise on both sides.
     fn view(&self, ys: impl Iterator<Item = f64>, least: f64) -> [f64; 2] {
-        let (from, to) = ys.fold((self.best, self.best), |(from, to), y| (from.min(y), to.max(y)));
+        let (from, to) = ys.fold((self.best, self.best), |(from, to), y| {
+            (from.min(y), to.max(y))
+        });
         let margin = (0.15 * (to - from)).max(least);
-        [(from - margin).max(self.window[0]), (to + margin).min(self.window[1])]
+        [
+            (from - margin).max(self.window[0]),
+            (to + margin).min(self.window[1]),
+        ]
     }
 
     /// With `clipped`, steep flanks are cut off, so that they do not flatten the minima between them.
-    fn panel(&self, title: String, [from, to]: [f64; 2], clipped: bool, optimum: &'static str) -> Panel {
+    fn panel(
+        &self,
+        title: String,
+        [from, to]: [f64; 2],
+        clipped: bool,
+        optimum: &'static str,
+    ) -> Panel {
         let bends = self.within([from, to]);
         let mut ys: Vec<f64> = (0..=800)
             .map(|step| from + (to - from) * f64::from(step) / 800.0)
@@ -57,18 +78,28 @@ impl Sketch {
         ys.sort_by(f64::total_cmp);
         let line: Vec<Point> = ys.into_iter().map(|y| self.at(y)).collect();
 
-        let minima: Vec<Point> =
-            self.minima.iter().copied().filter(|minimum| (from..=to).contains(&minimum.0)).collect();
+        let minima: Vec<Point> = self
+            .minima
+            .iter()
+            .copied()
+            .filter(|minimum| (from..=to).contains(&minimum.0))
+            .collect();
         let between = |point: &&Point| {
             minima
                 .first()
                 .zip(minima.last())
                 .is_some_and(|(first, last)| (first.0..=last.0).contains(&point.0))
         };
-        let (lowest, ridge) =
-            (self.at(self.best).1, line.iter().filter(between).map(|point| point.1).fold(f64::MIN, f64::max));
-        let mut heights: Vec<f64> =
-            (0..=40).map(|step| self.at(from + (to - from) * f64::from(step) / 40.0).1).collect();
+        let (lowest, ridge) = (
+            self.at(self.best).1,
+            line.iter()
+                .filter(between)
+                .map(|point| point.1)
+                .fold(f64::MIN, f64::max),
+        );
+        let mut heights: Vec<f64> = (0..=40)
+            .map(|step| self.at(from + (to - from) * f64::from(step) / 40.0).1)
+            .collect();
         heights.sort_by(f64::total_cmp);
         // Half the curve stays in view, however close together the minima are.
         let ceiling = if clipped && minima.len() > 1 {
@@ -81,25 +112,40 @@ impl Sketch {
             x: Axis::around("pseudo mean y", [from, to], [0.0; 2]),
             y: Axis::around(
                 "optimal value of M(y)",
-                line.iter().map(|point| point.1.min(ceiling)).chain([lowest]),
+                line.iter()
+                    .map(|point| point.1.min(ceiling))
+                    .chain([lowest]),
                 [0.08, 0.02],
             ),
             layers: vec![
-                Layer { name: "curve", colour: BLUE, marks: Marks::Lines(vec![line], 2) },
+                Layer {
+                    name: "curve",
+                    colour: BLUE,
+                    marks: Marks::Lines(vec![line], 2),
+                },
                 dots(
                     "breakpoint",
                     GREY,
                     if bends.len() > 100 { 1 } else { 3 },
                     bends.iter().map(|&y| self.at(y)),
                 ),
-                dots("local minimum", GREEN, if minima.len() > CROWD { 3 } else { 5 }, minima),
+                dots(
+                    "local minimum",
+                    GREEN,
+                    if minima.len() > MANY_PIECES { 3 } else { 5 },
+                    minima,
+                ),
                 dots(optimum, RED, 7, [self.at(self.best)]),
             ],
         }
     }
 }
 
-pub fn curve<T: Number>(context: &Context<T>, curve: &Curve<T>, out: &mut dyn Write) -> io::Result<()> {
+pub fn curve<T: Number>(
+    context: &Context<T>,
+    curve: &Curve<T>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let (pieces, best) = (curve.pieces(), curve.optimum());
     let point = |piece: &Piece<T>| (piece.mean.to_float(), piece.eta.to_float());
     let end = |end: &Option<T>, infinite: f64| end.as_ref().map_or(infinite, T::to_float);
@@ -107,28 +153,60 @@ pub fn curve<T: Number>(context: &Context<T>, curve: &Curve<T>, out: &mut dyn Wr
         breakpoints: curve.breakpoints().iter().map(T::to_float).collect(),
         pieces: pieces.iter().map(point).collect(),
         beta: curve.objective().beta().map_or(1.0, T::to_float),
-        minima: pieces.iter().filter(|piece| piece.local_minimum).map(point).collect(),
+        minima: pieces
+            .iter()
+            .filter(|piece| piece.local_minimum)
+            .map(point)
+            .collect(),
         best: best.y.to_float(),
         window: [
             end(&pieces[0].y_from, f64::NEG_INFINITY),
             end(&pieces[pieces.len() - 1].y_to, f64::INFINITY),
         ],
     };
-    let size = context.model.scale.half_range.to_float();
-    let means = sketch.pieces.iter().map(|piece| piece.0);
-    let own_window = sketch.window.into_iter().filter(|end| end.is_finite() && !best.global);
-    let wide = sketch.view(means.chain(own_window), if pieces.len() > 1 { 1e-3 * size } else { size });
-    let optimum = if best.global { "global minimum" } else { "minimum in the window" };
-    let title =
-        format!("The curve for {}: {}", context.objective(), counted(pieces.len(), "piece", "pieces"));
+    let size = context.model.scale.unit.to_float();
+    // Policies that pay a penalty would squeeze the rest into one pixel.
+    let means = sketch
+        .pieces
+        .iter()
+        .map(|piece| piece.0)
+        .filter(|mean| (mean - sketch.best).abs() <= FIRST_CHECKPOINT * size);
+    let own_window = sketch
+        .window
+        .into_iter()
+        .filter(|end| end.is_finite() && !best.global);
+    let wide = sketch.view(
+        means.chain(own_window),
+        if pieces.len() > 1 { 1e-3 * size } else { size },
+    );
+    let optimum = if best.global {
+        "global minimum"
+    } else {
+        "minimum in the window"
+    };
+    let title = format!(
+        "The curve for {}: {}",
+        context.objective(),
+        counted(pieces.len(), "piece", "pieces")
+    );
     let mut panels = vec![sketch.panel(title, wide, true, optimum)];
-    if sketch.within(wide).len() > CROWD {
-        let near = &sketch.breakpoints
-            [best.piece.saturating_sub(CROWD / 3)..sketch.breakpoints.len().min(best.piece + CROWD / 3)];
-        let close =
-            sketch.view(near.iter().copied().filter(|y| (wide[0]..=wide[1]).contains(y)), 1e-7 * size);
-        let [eta, y] = [&best.eta, &best.y].map(|value| rounded(value.to_float(), context.digits() - 3));
-        panels.push(sketch.panel(format!("Near the optimum: eta = {eta} at y = {y}"), close, false, optimum));
+    if sketch.within(wide).len() > MANY_PIECES {
+        let near = &sketch.breakpoints[best.piece.saturating_sub(MANY_PIECES / 3)
+            ..sketch.breakpoints.len().min(best.piece + MANY_PIECES / 3)];
+        let close = sketch.view(
+            near.iter()
+                .copied()
+                .filter(|y| (wide[0]..=wide[1]).contains(y)),
+            1e-7 * size,
+        );
+        let [eta, y] =
+            [&best.eta, &best.y].map(|value| rounded(value.to_float(), context.digits() - 3));
+        panels.push(sketch.panel(
+            format!("Near the optimum: eta = {eta} at y = {y}"),
+            close,
+            false,
+            optimum,
+        ));
     }
     plot::write(&panels, out)
 }
@@ -139,8 +217,11 @@ pub fn frontier<T: Number>(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let place = |mean: &T, variance: &T| (variance.to_float(), mean.to_float());
-    let points: Vec<Point> =
-        frontier.points().iter().map(|point| place(&point.mean, &point.variance)).collect();
+    let points: Vec<Point> = frontier
+        .points()
+        .iter()
+        .map(|point| place(&point.mean, &point.variance))
+        .collect();
     let answer = choice.map(|choice| place(&choice.mean, &choice.variance));
     let parts: Vec<Point> = choice
         .iter()
@@ -153,7 +234,11 @@ pub fn frontier<T: Number>(
             "The frontier: {}, each optimal for some beta",
             counted(points.len(), "policy", "policies")
         ),
-        x: Axis::around("variance of the reward", all().map(|point| point.0), [0.04; 2]),
+        x: Axis::around(
+            "variance of the reward",
+            all().map(|point| point.0),
+            [0.04; 2],
+        ),
         y: Axis::around("mean reward", all().map(|point| point.1), [0.06; 2]),
         layers: vec![
             Layer {
@@ -161,8 +246,18 @@ pub fn frontier<T: Number>(
                 colour: PALE,
                 marks: Marks::Lines(vec![points.clone()], 2),
             },
-            dots("policy", BLUE, if points.len() > 100 { 2 } else { 4 }, points.iter().copied()),
-            dots("part of the mixture", GREEN, 5, parts.iter().copied().filter(|_| parts.len() > 1)),
+            dots(
+                "policy",
+                BLUE,
+                if points.len() > 100 { 2 } else { 4 },
+                points.iter().copied(),
+            ),
+            dots(
+                "part of the mixture",
+                GREEN,
+                5,
+                parts.iter().copied().filter(|_| parts.len() > 1),
+            ),
             dots("answer", RED, 7, answer),
         ],
     };
@@ -177,22 +272,34 @@ pub fn trace<T: Number>(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let (low, high) = context.model.scale.reward_range();
-    let probes = || solution.trace.iter().zip(1..).map(|(probe, solve)| (probe, f64::from(solve)));
+    let probes = || {
+        solution
+            .trace
+            .iter()
+            .zip(1..)
+            .map(|(probe, solve)| (probe, f64::from(solve)))
+    };
     let bar = |solve: f64, from: &T, to: &T| vec![(solve, from.to_float()), (solve, to.to_float())];
     let left = probes().flat_map(|(probe, solve)| {
-        probe.domain.iter().map(move |interval| bar(solve, &interval.from, &interval.to))
+        probe
+            .domain
+            .iter()
+            .map(move |interval| bar(solve, &interval.from, &interval.to))
     });
     let count = solution.trace.len();
     let bars = Marks::Lines(
         [bar(0.0, &low, &high)].into_iter().chain(left).collect(),
         (400 / (count as u32 + 1)).clamp(1, 16),
     );
-    let solves = || Axis::around("solves of M(y)", [-0.5, count as f64 + 0.5], [0.0; 2]).of_counts();
+    let solves =
+        || Axis::around("solves of M(y)", [-0.5, count as f64 + 0.5], [0.0; 2]).of_counts();
     let series = |pick: fn(&crate::Probe<T>) -> &T| {
         probes().map(move |(probe, solve)| (solve, pick(probe).to_float()))
     };
     let radius = if count > 60 { 2 } else { 4 };
-    let ys = series(|probe| &probe.y).map(|point| point.1).chain([low.to_float(), high.to_float()]);
+    let ys = series(|probe| &probe.y)
+        .map(|point| point.1)
+        .chain([low.to_float(), high.to_float()]);
     let domain = Panel {
         title: format!(
             "The search by {method} for {}: {}",
@@ -202,15 +309,26 @@ pub fn trace<T: Number>(
         x: solves(),
         y: Axis::around("pseudo mean y", ys, [0.04; 2]),
         layers: vec![
-            Layer { name: "domain left", colour: PALE, marks: bars },
+            Layer {
+                name: "domain left",
+                colour: PALE,
+                marks: bars,
+            },
             dots("y solved at", BLUE, radius + 1, series(|probe| &probe.y)),
             dots("mean found", RED, radius, series(|probe| &probe.mean)),
         ],
     };
     let progress = Panel {
-        title: format!("The least eta found: {}", rounded(solution.eta.to_float(), context.digits() - 3)),
+        title: format!(
+            "The least eta found: {}",
+            rounded(solution.eta.to_float(), context.digits() - 3)
+        ),
         x: solves(),
-        y: Axis::around("eta", series(|probe| &probe.eta).map(|point| point.1), [0.08; 2]),
+        y: Axis::around(
+            "eta",
+            series(|probe| &probe.eta).map(|point| point.1),
+            [0.08; 2],
+        ),
         layers: vec![
             Layer {
                 name: "best so far",

@@ -22,8 +22,9 @@ pub fn is_standard(path: &Path) -> bool {
 
 /// A pipe, a device, or a name for an open descriptor such as `/dev/stdout`: it is written in place.
 fn is_stream(path: &Path) -> bool {
-    let names_descriptor =
-        ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name));
+    let names_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+        .iter()
+        .any(|name| path.starts_with(name));
     names_descriptor || fs::metadata(path).is_ok_and(|file| !file.is_file() && !file.is_dir())
 }
 
@@ -33,9 +34,16 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
         real => return real,
     }
-    let name = path.file_name().filter(|_| !path.to_string_lossy().ends_with(std::path::is_separator));
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let place = folder.canonicalize()?.join(name.ok_or(io::ErrorKind::IsADirectory)?);
+    let name = path
+        .file_name()
+        .filter(|_| !path.to_string_lossy().ends_with(std::path::is_separator));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    let place = folder
+        .canonicalize()?
+        .join(name.ok_or(io::ErrorKind::IsADirectory)?);
     Ok(fs::read_link(&place).map_or(place.clone(), |target| folder.join(target)))
 }
 
@@ -47,9 +55,15 @@ pub fn vet(outputs: &[&Path], inputs: &[PathBuf]) -> Result<()> {
         ));
     }
     let mut taken: Vec<PathBuf> = Vec::new();
-    for &path in outputs.iter().filter(|path| !is_standard(path) && !is_stream(path)) {
+    for &path in outputs
+        .iter()
+        .filter(|path| !is_standard(path) && !is_stream(path))
+    {
         let refuse = |cause: &str| {
-            Err(Error::Setting(format!("{}: {cause}; choose another output path", path.display())))
+            Err(Error::Setting(format!(
+                "{}: {cause}; choose another output path",
+                path.display()
+            )))
         };
         let real = resolve(path).map_err(|cause| Error::io(path.display(), cause))?;
         if real.is_dir() {
@@ -58,12 +72,22 @@ pub fn vet(outputs: &[&Path], inputs: &[PathBuf]) -> Result<()> {
         if let Ok(existing) = same_file::Handle::from_path(&real) {
             let handle = |input: &PathBuf| match input {
                 input if is_standard(input) => same_file::Handle::stdin().ok(),
-                input => same_file::Handle::from_path(Some(input).filter(|input| input.is_file())?).ok(),
+                input => {
+                    same_file::Handle::from_path(Some(input).filter(|input| input.is_file())?).ok()
+                }
             };
-            if inputs.iter().filter_map(handle).any(|input| input == existing) {
+            if inputs
+                .iter()
+                .filter_map(handle)
+                .any(|input| input == existing)
+            {
                 return refuse("this file is an input, and would be lost");
             }
-            if existing.as_file().metadata().is_ok_and(|file| file.permissions().readonly()) {
+            if existing
+                .as_file()
+                .metadata()
+                .is_ok_and(|file| file.permissions().readonly())
+            {
                 return refuse("this file is read-only");
             }
         }
@@ -96,7 +120,9 @@ fn draft(path: &Path, write: Writer) -> io::Result<()> {
     });
     let (real, mut drafts) = (resolve(path)?, drafts());
     let create = |path: &Path| File::create_new(path);
-    let made = tempfile::Builder::new().prefix(".plp-mv-").make_in(real.parent().unwrap_or(&real), create)?;
+    let made = tempfile::Builder::new()
+        .prefix(".plp-mv-")
+        .make_in(real.parent().unwrap_or(&real), create)?;
     let (file, place) = made.into_parts();
     if let Ok(old) = fs::metadata(&real) {
         file.set_permissions(old.permissions())?;
@@ -109,21 +135,30 @@ fn draft(path: &Path, write: Writer) -> io::Result<()> {
 
 /// Writes every file or none, and then the streams.
 pub fn write_all(outputs: Vec<(&Path, Writer)>) -> Result<()> {
-    let (streams, files): (Vec<_>, Vec<_>) =
-        outputs.into_iter().partition(|(path, _)| is_standard(path) || is_stream(path));
-    let drafted = files
+    let (streams, files): (Vec<_>, Vec<_>) = outputs
         .into_iter()
-        .try_for_each(|(path, write)| draft(path, write).map_err(|cause| Error::io(path.display(), cause)));
+        .partition(|(path, _)| is_standard(path) || is_stream(path));
+    let drafted = files.into_iter().try_for_each(|(path, write)| {
+        draft(path, write).map_err(|cause| Error::io(path.display(), cause))
+    });
     let mut drafts = drafts();
     let all = std::mem::take(&mut *drafts);
     drafted?;
     all.into_iter().try_for_each(|(draft, real)| {
-        draft.persist(&real).map_err(|cause| Error::io(real.display(), cause.error))
+        draft
+            .persist(&real)
+            .map_err(|cause| Error::io(real.display(), cause.error))
     })?;
     drop(drafts);
     streams.into_iter().try_for_each(|(path, write)| {
-        if is_standard(path) {
-            return fill(io::stdout().lock(), write).map_err(|cause| Error::io("standard output", cause));
+        // Opening one of these anew would give it a position of its own, and the other stream would overwrite it.
+        let is_named = |names: [&str; 3]| names.iter().any(|name| path == Path::new(name));
+        if is_standard(path) || is_named(["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"]) {
+            return fill(io::stdout().lock(), write)
+                .map_err(|cause| Error::io("standard output", cause));
+        } else if is_named(["/dev/stderr", "/dev/fd/2", "/proc/self/fd/2"]) {
+            return fill(io::stderr().lock(), write)
+                .map_err(|cause| Error::io("standard error", cause));
         }
         OpenOptions::new()
             .append(true)

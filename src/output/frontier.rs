@@ -13,7 +13,10 @@ fn begin<'a, T: Number>(
     frontier: &Frontier<T>,
     out: &'a mut dyn Write,
 ) -> io::Result<Object<'a>> {
-    let (mut object, (mean_error, variance_error)) = (context.json(out)?, frontier.moment_error_bounds());
+    let (mut object, (mean_error, variance_error)) = (
+        context.json(out, &frontier.hull.notices, frontier.effort())?,
+        frontier.moment_error_bounds(),
+    );
     object.field("error_bound", mean_error.max(variance_error))?;
     object.field("mean_error_bound", mean_error)?;
     object.field("variance_error_bound", variance_error)?;
@@ -27,18 +30,32 @@ pub fn write<T: Number>(
     format: Format,
 ) -> io::Result<()> {
     let rows = frontier.points().iter().enumerate().map(|(index, point)| {
-        let [from, mean, variance] = [&point.beta_from, &point.mean, &point.variance].map(Cell::number);
-        vec![Cell::Count(index), from, Cell::end(&point.beta_to, "inf"), mean, variance]
+        let [from, mean, variance] =
+            [&point.beta_from, &point.mean, &point.variance].map(Cell::number);
+        vec![
+            Cell::Count(index),
+            from,
+            Cell::end(&point.beta_to, "inf"),
+            mean,
+            variance,
+        ]
     });
-    let sheet = context.sheet("points", &["point", "beta_from", "beta_to", "mean", "variance"], rows);
+    let sheet = context.sheet(
+        "points",
+        &["point", "beta_from", "beta_to", "mean", "variance"],
+        rows,
+    );
     if format != Format::Json {
         return sheet.write(out, format);
     }
     let mut object = begin(context, frontier, out)?;
-    let points = sheet.objects().zip(frontier.changes()).map(|(mut point, changes)| {
-        point["changes"] = actions(changes);
-        point
-    });
+    let points = sheet
+        .objects()
+        .zip(frontier.changes())
+        .map(|(mut point, changes)| {
+            point["changes"] = actions(changes);
+            point
+        });
     object.list("points", points)?;
     object.end()
 }
@@ -63,7 +80,10 @@ pub fn write_choice<T: Number>(
 ) -> io::Result<()> {
     if format != Format::Json {
         let mixed = choice.mixture.len() > 1;
-        let parts = choice.mixture.iter().map(|share| (if mixed { "mixture" } else { "answer" }, share));
+        let parts = choice
+            .mixture
+            .iter()
+            .map(|share| (if mixed { "mixture" } else { "answer" }, share));
         let parts = parts.chain(mixed.then_some(("deterministic", &choice.deterministic)));
         let rows = parts.enumerate().flat_map(|(part, (role, share))| {
             share.policy.iter().map(move |(state, action)| {
@@ -81,13 +101,27 @@ pub fn write_choice<T: Number>(
             })
         });
         return context
-            .sheet("parts", &["part", "role", "weight", "mean", "variance", "state", "action"], rows)
+            .sheet(
+                "parts",
+                &[
+                    "part", "role", "weight", "mean", "variance", "state", "action",
+                ],
+                rows,
+            )
             .write(out, format);
     }
-    let share = |Share { weight, mean, variance, policy }: &Share<T>| json!({"weight": number(weight), "mean": number(mean), "variance": number(variance), "policy": actions(policy.iter())});
+    let share = |Share {
+                     weight,
+                     mean,
+                     variance,
+                     policy,
+                 }: &Share<T>| json!({"weight": number(weight), "mean": number(mean), "variance": number(variance), "policy": actions(policy.iter())});
     let mut object = begin(context, frontier, out)?;
     object.numbers(&[("mean", &choice.mean), ("variance", &choice.variance)])?;
-    choice.sharpe.into_iter().try_for_each(|ratio| object.field("sharpe", ratio))?;
+    choice
+        .sharpe
+        .into_iter()
+        .try_for_each(|ratio| object.field("sharpe", ratio))?;
     object.field("rounded", choice.rounded)?;
     object.field("how", instructions(context, choice))?;
     object.list("mixture", choice.mixture.iter().map(share))?;
@@ -101,7 +135,11 @@ pub fn summary<T: Number>(
     choice: Option<&Choice<T>>,
 ) -> Vec<(&'static str, String)> {
     let moments = |mean: &T, variance: &T| {
-        format!("mean = {}, variance = {}", context.shown(mean), context.shown(variance))
+        format!(
+            "mean = {}, variance = {}",
+            context.shown(mean),
+            context.shown(variance)
+        )
     };
     let points = frontier.points();
     let (boldest, steadiest) = (&points[0], &points[points.len() - 1]);
@@ -113,7 +151,11 @@ pub fn summary<T: Number>(
     if let Some(choice) = choice {
         lines.push(("answer", moments(&choice.mean, &choice.variance)));
         let ratio = |ratio: f64| {
-            if ratio.is_finite() { rounded(ratio, 10) } else { "infinite: the variance is 0".into() }
+            if ratio.is_finite() {
+                rounded(ratio, 10)
+            } else {
+                "infinite: the variance is 0".into()
+            }
         };
         lines.extend(choice.sharpe.map(|sharpe| ("Sharpe ratio", ratio(sharpe))));
         lines.push(("how", instructions(context, choice)));
@@ -122,13 +164,21 @@ pub fn summary<T: Number>(
             lines.push(("no draw", format!("part 2 has {own}; it is the best feasible policy on the hull, not surely the best deterministic one")));
         }
         lines.extend(choice.rounded.then(|| {
-            ("note", "the true weights are irrational; these are feasible, and right to 50 digits".into())
+            (
+                "note",
+                "the true weights are irrational; these are feasible, and right to 50 digits"
+                    .into(),
+            )
         }));
     }
     let (mean_error, variance_error) = frontier.moment_error_bounds();
     lines.push((
         "error bound",
-        format!("{} in a mean, {} in a variance", bound(mean_error), bound(variance_error)),
+        format!(
+            "{} in a mean, {} in a variance",
+            bound(mean_error),
+            bound(variance_error)
+        ),
     ));
     lines
 }

@@ -10,7 +10,11 @@ use crate::model::escape::is_control;
 
 /// A float as a number, and a fraction as a string.
 pub fn number<T: Number>(value: &T) -> Value {
-    if T::EXACT { value.write().into() } else { (value.to_float() + 0.0).into() }
+    if T::EXACT {
+        value.write().into()
+    } else {
+        (value.to_float() + 0.0).into()
+    }
 }
 
 /// A map from state labels to action labels.
@@ -24,7 +28,15 @@ pub fn inert(value: &Value) -> String {
     if !text.contains(is_live) {
         return text;
     }
-    text.chars().map(|c| if is_live(c) { format!("\\u{:04x}", c as u32) } else { c.to_string() }).collect()
+    text.chars()
+        .map(|c| {
+            if is_live(c) {
+                format!("\\u{:04x}", c as u32)
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
 }
 
 pub struct Object<'a>(&'a mut dyn Write);
@@ -40,14 +52,21 @@ impl<'a> Object<'a> {
     }
 
     pub fn numbers<T: Number>(&mut self, fields: &[(&str, &T)]) -> io::Result<()> {
-        fields.iter().try_for_each(|(name, value)| self.field(name, number(*value)))
+        fields
+            .iter()
+            .try_for_each(|(name, value)| self.field(name, number(*value)))
     }
 
     /// A list with one item a line.
     pub fn list(&mut self, name: &str, items: impl Iterator<Item = Value>) -> io::Result<()> {
         write!(self.0, ",\n  \"{name}\": [")?;
         for (index, item) in items.enumerate() {
-            write!(self.0, "{}\n    {}", if index > 0 { "," } else { "" }, inert(&item))?;
+            write!(
+                self.0,
+                "{}\n    {}",
+                if index > 0 { "," } else { "" },
+                inert(&item)
+            )?;
         }
         write!(self.0, "\n  ]")
     }

@@ -17,7 +17,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::{Model, Number, Objective, Rewards, Settings, Start};
+use crate::{Effort, Model, Number, Objective, Rewards, Settings, Start};
 use json::Object;
 use sheet::{Cell, Sheet};
 
@@ -36,7 +36,10 @@ pub enum Format {
 
 impl Format {
     pub fn of_path(path: &Path) -> Self {
-        match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+        match path
+            .extension()
+            .map(|extension| extension.to_ascii_lowercase())
+        {
             Some(extension) if extension == "json" => Self::Json,
             Some(extension) if extension == "txt" => Self::Table,
             _ => Self::Csv,
@@ -52,12 +55,20 @@ pub struct Context<'a, T> {
 
 /// `value` with at most `digits` significant digits.
 pub fn rounded(value: f64, digits: usize) -> String {
-    crate::number::Numeral::write(&format!("{value:.*e}", digits - 1).parse::<f64>().unwrap_or(value))
+    crate::number::Numeral::write(
+        &format!("{value:.*e}", digits - 1)
+            .parse::<f64>()
+            .unwrap_or(value),
+    )
 }
 
 /// A bound with two digits, rounded up.
 pub fn bound(value: f64) -> String {
-    if value == 0.0 { "0".into() } else { format!("{:.1e}", value * 1.05) }
+    if value == 0.0 {
+        "0".into()
+    } else {
+        format!("{:.1e}", value * 1.05)
+    }
 }
 
 /// "1 piece", "2 pieces".
@@ -69,13 +80,22 @@ impl<T: Number> Context<'_, T> {
     /// Ten significant digits, and more where a large offset in the rewards would use those up.
     pub fn digits(&self) -> usize {
         let scale = &self.model.scale;
-        (10.0 + scale.centre.over(&scale.half_range).to_float().abs().log10().clamp(0.0, 7.0)) as usize
+        (10.0
+            + calc!(scale.centre / scale.unit)
+                .to_float()
+                .abs()
+                .log10()
+                .clamp(0.0, 7.0)) as usize
     }
 
     /// A number in a sentence. A fraction is given too, if it is short.
     pub fn shown(&self, value: &T) -> String {
         let (near, exact) = (rounded(value.to_float(), self.digits()), value.write());
-        if T::EXACT && exact != near && exact.len() <= 40 { format!("{exact} ({near})") } else { near }
+        if T::EXACT && exact != near && exact.len() <= 40 {
+            format!("{exact} ({near})")
+        } else {
+            near
+        }
     }
 
     pub fn objective(&self) -> String {
@@ -96,10 +116,16 @@ impl<T: Number> Context<'_, T> {
     /// What the mean and the variance are taken over, in words.
     pub fn horizon(&self) -> String {
         let mut text = match &self.settings.discount {
-            Some(gamma) => format!("the reward per step, weighted by the discount {}", gamma.write()),
+            Some(gamma) => format!(
+                "the reward per step, weighted by the discount {}",
+                gamma.write()
+            ),
             None => "the reward per step in the long run".to_owned(),
         };
-        text.extend(self.start().map(|start| format!(", from the start {}", crate::error::quoted(&start))));
+        text.extend(
+            self.start()
+                .map(|start| format!(", from the start {}", crate::error::quoted(&start))),
+        );
         if self.model.has_outcome_rewards() {
             text += match self.settings.rewards {
                 Rewards::Realized => {
@@ -117,21 +143,52 @@ impl<T: Number> Context<'_, T> {
         header: &'static [&'static str],
         rows: impl Iterator<Item = Vec<Cell<'a, T>>> + 'a,
     ) -> Sheet<'a, T> {
-        Sheet { name, header, rows: Box::new(rows), digits: self.digits() }
+        Sheet {
+            name,
+            header,
+            rows: Box::new(rows),
+            digits: self.digits(),
+        }
     }
 
     /// Begins a JSON result with the question that it answers.
-    fn json<'a>(&self, out: &'a mut dyn Write) -> io::Result<Object<'a>> {
-        let Settings { objective, discount, rewards, start, .. } = self.settings;
+    fn json<'a>(
+        &self,
+        out: &'a mut dyn Write,
+        notices: &[String],
+        effort: Effort,
+    ) -> io::Result<Object<'a>> {
+        let Settings {
+            objective,
+            discount,
+            rewards,
+            start,
+            ..
+        } = self.settings;
         let mut object = Object::begin(out)?;
         object.field("beta", objective.beta().map(json::number))?;
         object.field("variance_only", objective.beta().is_none())?;
         object.field("exact", T::EXACT)?;
-        object.field("rewards", if *rewards == Rewards::Realized { "realized" } else { "expected" })?;
+        object.field(
+            "rewards",
+            if *rewards == Rewards::Realized {
+                "realized"
+            } else {
+                "expected"
+            },
+        )?;
         object.field("discount", discount.as_ref().map(json::number))?;
-        object.field("start", self.start().filter(|_| !matches!(start, Some(Start::Uniform))))?;
+        object.field(
+            "start",
+            self.start()
+                .filter(|_| !matches!(start, Some(Start::Uniform))),
+        )?;
         object.field("uniform_start", matches!(start, Some(Start::Uniform)))?;
-        object.field("notices", Value::from(self.model.notices()))?;
+        object.field(
+            "notices",
+            Value::from([self.model.notices(), notices].concat()),
+        )?;
+        object.field("effort", serde_json::to_value(effort)?)?;
         Ok(object)
     }
 }

@@ -57,30 +57,50 @@ impl Axis {
     /// An axis that shows all `values`, with this share of their range to spare below and above.
     pub fn around(label: &str, values: impl IntoIterator<Item = f64>, spare: [f64; 2]) -> Self {
         let finite = values.into_iter().filter(|value| value.abs() < 1e300);
-        let (low, high) = finite
-            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        let (low, high) = finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+            (low.min(value), high.max(value))
+        });
         let (mut low, mut high) = if low <= high { (low, high) } else { (0.0, 0.0) };
         if high - low <= (1e-14 * high.abs()).max(1e-290) {
-            let margin = if high.abs() < 1e-280 { 1.0 } else { 0.1 * high.abs() };
+            let margin = if high.abs() < 1e-280 {
+                1.0
+            } else {
+                0.1 * high.abs()
+            };
             (low, high) = (low - margin, high + margin);
         }
         let (range, mut label) = (high - low, label.to_owned());
         let power = 10f64.powf(range.log10().floor());
         let origin = if range < 1e-5 * high.abs() {
-            rounded((low / power / 10.0).floor() * power * 10.0, 15).parse().unwrap_or(low)
+            rounded((low / power / 10.0).floor() * power * 10.0, 15)
+                .parse()
+                .unwrap_or(low)
         } else {
             0.0
         };
         let size = (low - origin).abs().max((high - origin).abs());
-        let unit = if (1e-3..1e6).contains(&size) { 1.0 } else { 10f64.powf(size.log10().floor()) };
+        let unit = if (1e-3..1e6).contains(&size) {
+            1.0
+        } else {
+            10f64.powf(size.log10().floor())
+        };
         label.extend((origin != 0.0).then(|| format!(", above {}", rounded(origin, 15))));
         label.extend((unit != 1.0).then(|| format!(", in units of {unit:.0e}")));
-        Self { label, ends: [low - spare[0] * range, high + spare[1] * range], origin, unit, whole: false }
+        Self {
+            label,
+            ends: [low - spare[0] * range, high + spare[1] * range],
+            origin,
+            unit,
+            whole: false,
+        }
     }
 
     /// Labels whole numbers only.
     pub fn of_counts(self) -> Self {
-        Self { whole: true, ..self }
+        Self {
+            whole: true,
+            ..self
+        }
     }
 
     fn place(&self, value: f64) -> f64 {
@@ -88,14 +108,24 @@ impl Axis {
     }
 
     fn tick(&self, place: f64) -> String {
-        let tick = if place.abs() < 1e-9 * (self.ends[1] - self.ends[0]) / self.unit { 0.0 } else { place };
-        if self.whole && (tick - tick.round()).abs() > 1e-6 { String::new() } else { rounded(tick, 9) }
+        let tick = if place.abs() < 1e-9 * (self.ends[1] - self.ends[0]) / self.unit {
+            0.0
+        } else {
+            place
+        };
+        if self.whole && (tick - tick.round()).abs() > 1e-6 {
+            String::new()
+        } else {
+            rounded(tick, 9)
+        }
     }
 
     /// The pixel of a value, if it is in view.
     fn pixel(&self, value: f64, pixels: u32) -> Option<u32> {
         let share = (value - self.ends[0]) / (self.ends[1] - self.ends[0]);
-        (-1e-9..=1.0 + 1e-9).contains(&share).then_some((share * f64::from(pixels)) as u32)
+        (-1e-9..=1.0 + 1e-9)
+            .contains(&share)
+            .then_some((share * f64::from(pixels)) as u32)
     }
 }
 
@@ -123,23 +153,36 @@ impl Panel {
                 x.place(x.ends[0])..x.place(x.ends[1]),
                 y.place(y.ends[0])..y.place(y.ends[1]),
             )?;
-        (chart.configure_mesh().x_desc(&x.label).y_desc(&y.label).x_labels(9).y_labels(8))
-            .x_label_formatter(&|place| x.tick(*place))
-            .y_label_formatter(&|place| y.tick(*place))
-            .label_style(font(15))
-            .axis_style(BLACK.stroke_width(FINE))
-            .set_all_tick_mark_size(5 * FINE)
-            .axis_desc_style(font(17))
-            .max_light_lines(0)
-            .bold_line_style(RGBColor(232, 232, 232).stroke_width(FINE))
-            .draw()?;
+        (chart
+            .configure_mesh()
+            .x_desc(&x.label)
+            .y_desc(&y.label)
+            .x_labels(9)
+            .y_labels(8))
+        .x_label_formatter(&|place| x.tick(*place))
+        .y_label_formatter(&|place| y.tick(*place))
+        .label_style(font(15))
+        .axis_style(BLACK.stroke_width(FINE))
+        .set_all_tick_mark_size(5 * FINE)
+        .axis_desc_style(font(17))
+        .max_light_lines(0)
+        .bold_line_style(RGBColor(232, 232, 232).stroke_width(FINE))
+        .draw()?;
         let pixel = |point: &Point| x.pixel(point.0, WIDTH).zip(y.pixel(point.1, HEIGHT));
         let place = |point: &Point| (x.place(point.0), y.place(point.1));
         let mut legend = 110;
-        for Layer { name, colour, marks } in &self.layers {
+        for Layer {
+            name,
+            colour,
+            marks,
+        } in &self.layers
+        {
             match marks {
                 Marks::Lines(lines, width) => {
-                    for run in lines.iter().flat_map(|line| line.split(|point| pixel(point).is_none())) {
+                    for run in lines
+                        .iter()
+                        .flat_map(|line| line.split(|point| pixel(point).is_none()))
+                    {
                         let mut run = run.to_vec();
                         run.dedup_by_key(|point| pixel(point));
                         run.extend(run.first().copied().filter(|_| run.len() == 1));
@@ -157,15 +200,21 @@ impl Panel {
                     // Dots that would hide each other are drawn once, which keeps the file small.
                     let mut taken = HashSet::new();
                     let shown = points.iter().filter(|point| {
-                        pixel(point).is_some_and(|(x, y)| taken.insert((x / radius / 2, y / radius / 2)))
+                        pixel(point)
+                            .is_some_and(|(x, y)| taken.insert((x / radius / 2, y / radius / 2)))
                     });
-                    chart.draw_series(
-                        shown.map(|point| Circle::new(place(point), radius * FINE, colour.filled())),
-                    )?;
+                    chart
+                        .draw_series(shown.map(|point| {
+                            Circle::new(place(point), radius * FINE, colour.filled())
+                        }))?;
                     if taken.is_empty() {
                         continue;
                     }
-                    heading.draw(&Circle::new(at(legend + 6, 46), radius * FINE, colour.filled()))?;
+                    heading.draw(&Circle::new(
+                        at(legend + 6, 46),
+                        radius * FINE,
+                        colour.filled(),
+                    ))?;
                 }
             }
             heading.draw_text(name, &font(15), at(legend + 18, 41))?;

@@ -89,7 +89,13 @@ impl<'a, T: Number> Sheet<'a, T> {
 
     /// Each row as a JSON object.
     pub fn objects(self) -> impl Iterator<Item = Value> + 'a {
-        self.rows.map(|row| self.header.iter().copied().zip(row.into_iter().map(Cell::json)).collect())
+        self.rows.map(|row| {
+            self.header
+                .iter()
+                .copied()
+                .zip(row.into_iter().map(Cell::json))
+                .collect()
+        })
     }
 
     fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
@@ -101,7 +107,9 @@ impl<'a, T: Number> Sheet<'a, T> {
         let mut writer = csv::Writer::from_writer(out);
         writer.write_record(self.header).map_err(plain)?;
         for row in self.rows {
-            row.iter().try_for_each(|cell| writer.write_field(&*cell.csv())).map_err(plain)?;
+            row.iter()
+                .try_for_each(|cell| writer.write_field(&*cell.csv()))
+                .map_err(plain)?;
             writer.write_record(None::<&[u8]>).map_err(plain)?;
         }
         writer.flush()
@@ -109,22 +117,37 @@ impl<'a, T: Number> Sheet<'a, T> {
 
     fn write_table(self, out: &mut dyn Write) -> io::Result<()> {
         let mut is_text = vec![false; self.header.len()];
-        let mut lines: Vec<Vec<String>> = vec![self.header.iter().map(|&name| name.to_owned()).collect()];
+        let mut lines: Vec<Vec<String>> =
+            vec![self.header.iter().map(|&name| name.to_owned()).collect()];
         for row in self.rows {
-            is_text
-                .iter_mut()
-                .zip(&row)
-                .for_each(|(is_text, cell)| *is_text |= matches!(cell, Cell::Text(_) | Cell::Flag(_)));
+            is_text.iter_mut().zip(&row).for_each(|(is_text, cell)| {
+                *is_text |= matches!(cell, Cell::Text(_) | Cell::Flag(_))
+            });
             lines.push(row.iter().map(|cell| cell.shown(self.digits)).collect());
         }
         // One very long cell does not stretch every row.
-        let width = |column: usize| lines.iter().map(|line| line[column].width()).max().unwrap_or(0).min(80);
+        let width = |column: usize| {
+            lines
+                .iter()
+                .map(|line| line[column].width())
+                .max()
+                .unwrap_or(0)
+                .min(80)
+        };
         let widths: Vec<usize> = (0..self.header.len()).map(width).collect();
         for line in &lines {
-            let padded = line.iter().zip(&widths).zip(&is_text).map(|((cell, width), is_text)| {
-                let padding = " ".repeat(width.saturating_sub(cell.width()));
-                if *is_text { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
-            });
+            let padded = line
+                .iter()
+                .zip(&widths)
+                .zip(&is_text)
+                .map(|((cell, width), is_text)| {
+                    let padding = " ".repeat(width.saturating_sub(cell.width()));
+                    if *is_text {
+                        format!("{cell}{padding}")
+                    } else {
+                        format!("{padding}{cell}")
+                    }
+                });
             writeln!(out, "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
         }
         Ok(())

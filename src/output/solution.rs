@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::json::{actions, number};
 use super::{Cell, Context, Format, bound, counted};
+use crate::number::tolerance::OPTIMAL_WITHIN;
 use crate::{Evaluation, Interval, Number, Policy, Solution};
 
 /// The first few choices of a policy.
@@ -16,13 +17,19 @@ pub fn brief(policy: &Policy) -> String {
         .take(8)
         .map(|(state, action)| format!("{} → {}", short(state), short(action)))
         .collect();
-    shown.extend((policy.iter().len() > 8).then(|| format!("and {} more", policy.iter().len() - 8)));
+    shown
+        .extend((policy.iter().len() > 8).then(|| format!("and {} more", policy.iter().len() - 8)));
     shown.join(", ")
 }
 
 impl<T: Number> Context<'_, T> {
     pub(super) fn earnings(&self, eta: &T, mean: &T, variance: &T) -> String {
-        format!("eta = {}, mean = {}, variance = {}", self.shown(eta), self.shown(mean), self.shown(variance))
+        format!(
+            "eta = {}, mean = {}, variance = {}",
+            self.shown(eta),
+            self.shown(mean),
+            self.shown(variance)
+        )
     }
 }
 
@@ -34,13 +41,22 @@ pub fn write<T: Number>(
     format: Format,
 ) -> io::Result<()> {
     if format != Format::Json {
-        let rows = solution.policy.iter().map(|(state, action)| vec![Cell::text(state), Cell::text(action)]);
-        return context.sheet("policy", &["state", "action"], rows).write(out, format);
+        let rows = solution
+            .policy
+            .iter()
+            .map(|(state, action)| vec![Cell::text(state), Cell::text(action)]);
+        return context
+            .sheet("policy", &["state", "action"], rows)
+            .write(out, format);
     }
-    let mut object = context.json(out)?;
+    let mut object = context.json(out, &solution.notices, solution.effort)?;
     object.field("method", method)?;
     object.field("global", solution.global)?;
-    object.numbers(&[("mean", &solution.mean), ("variance", &solution.variance), ("eta", &solution.eta)])?;
+    object.numbers(&[
+        ("mean", &solution.mean),
+        ("variance", &solution.variance),
+        ("eta", &solution.eta),
+    ])?;
     object.field("solves", solution.trace.len())?;
     object.field("error_bound", solution.error_bound)?;
     object.field("policy", actions(solution.policy.iter()))?;
@@ -53,8 +69,19 @@ pub fn write_trace<T: Number>(
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
-    let end = |y: &T| if format == Format::Table && !T::EXACT { context.shown(y) } else { y.write() };
-    let interval = |Interval { from, to, includes_from, includes_to }: &Interval<T>| {
+    let end = |y: &T| {
+        if format == Format::Table && !T::EXACT {
+            context.shown(y)
+        } else {
+            y.write()
+        }
+    };
+    let interval = |Interval {
+                        from,
+                        to,
+                        includes_from,
+                        includes_to,
+                    }: &Interval<T>| {
         format!(
             "{}{}, {}{}",
             if *includes_from { '[' } else { '(' },
@@ -64,12 +91,36 @@ pub fn write_trace<T: Number>(
         )
     };
     let rows = solution.trace.iter().enumerate().map(|(index, probe)| {
-        let numbers = [&probe.y, &probe.mean, &probe.variance, &probe.eta, &probe.best_eta].map(Cell::number);
-        let domain = Cell::text(probe.domain.iter().map(interval).collect::<Vec<_>>().join(" "));
-        [Cell::Count(index + 1)].into_iter().chain(numbers).chain([domain]).collect()
+        let numbers = [
+            &probe.y,
+            &probe.mean,
+            &probe.variance,
+            &probe.eta,
+            &probe.best_eta,
+        ]
+        .map(Cell::number);
+        let domain = Cell::text(
+            probe
+                .domain
+                .iter()
+                .map(interval)
+                .collect::<Vec<_>>()
+                .join(" "),
+        );
+        [Cell::Count(index + 1)]
+            .into_iter()
+            .chain(numbers)
+            .chain([domain])
+            .collect()
     });
     context
-        .sheet("trace", &["solve", "y", "mean", "variance", "eta", "best_eta", "domain"], rows)
+        .sheet(
+            "trace",
+            &[
+                "solve", "y", "mean", "variance", "eta", "best_eta", "domain",
+            ],
+            rows,
+        )
         .write(out, format)
 }
 
@@ -80,11 +131,20 @@ pub fn summary<T: Number>(
 ) -> Vec<(&'static str, String)> {
     let earnings = context.earnings(&solution.eta, &solution.mean, &solution.variance);
     vec![
-        ("method", format!("{method}, {}", counted(solution.trace.len(), "solve", "solves"))),
+        (
+            "method",
+            format!(
+                "{method}, {}",
+                counted(solution.trace.len(), "solve", "solves")
+            ),
+        ),
         if solution.global {
             ("optimum", earnings)
         } else {
-            ("fixed point", format!("{earnings}; a better policy may exist"))
+            (
+                "fixed point",
+                format!("{earnings}; a better policy may exist"),
+            )
         },
         ("error bound", bound(solution.error_bound)),
     ]
@@ -103,22 +163,38 @@ pub fn write_evaluation<T: Number>(
             .classes
             .iter()
             .enumerate()
-            .for_each(|(class, states)| states.iter().for_each(|&state| class_of[state] = Some(class)));
-        let rows =
-            policy.iter().zip(&found.occupancy).zip(class_of).map(|(((state, action), share), class)| {
+            .for_each(|(class, states)| {
+                states
+                    .iter()
+                    .for_each(|&state| class_of[state] = Some(class))
+            });
+        let rows = policy.iter().zip(&found.occupancy).zip(class_of).map(
+            |(((state, action), share), class)| {
                 vec![
                     Cell::text(state),
                     Cell::text(action),
                     Cell::number(share),
                     class.map_or(Cell::Empty, Cell::Count),
                 ]
-            });
+            },
+        );
         return context
-            .sheet("states", &["state", "action", "occupancy", "recurrent_class"], rows)
+            .sheet(
+                "states",
+                &["state", "action", "occupancy", "recurrent_class"],
+                rows,
+            )
             .write(out, format);
     }
-    let mut object = context.json(out)?;
-    let Evaluation { mean, variance, eta, optimal_eta, gap, .. } = found;
+    let mut object = context.json(out, &[], found.effort)?;
+    let Evaluation {
+        mean,
+        variance,
+        eta,
+        optimal_eta,
+        gap,
+        ..
+    } = found;
     object.numbers(&[
         ("mean", mean),
         ("variance", variance),
@@ -127,12 +203,21 @@ pub fn write_evaluation<T: Number>(
         ("gap", gap),
     ])?;
     object.field("error_bound", found.error_bound)?;
-    let labels =
-        |class: &Vec<usize>| class.iter().map(|&state| context.model.labels.state(state as u32)).collect();
+    object.field("occupancy_error_bound", found.occupancy_error_bound)?;
+    let labels = |class: &Vec<usize>| {
+        class
+            .iter()
+            .map(|&state| context.model.labels.state(state as u32))
+            .collect()
+    };
     object.list("recurrent_classes", found.classes.iter().map(labels))?;
     object.field(
         "occupancy",
-        context.model.states().zip(found.occupancy.iter().map(number)).collect::<Value>(),
+        context
+            .model
+            .states()
+            .zip(found.occupancy.iter().map(number))
+            .collect::<Value>(),
     )?;
     object.field("policy", actions(policy.iter()))?;
     object.end()
@@ -142,7 +227,13 @@ pub fn evaluation_summary<T: Number>(
     context: &Context<T>,
     found: &Evaluation<T>,
 ) -> Vec<(&'static str, String)> {
-    let distance = if found.gap.is_nought() || (!T::EXACT && found.gap.to_float() <= found.error_bound) {
+    // A wide bound, such as that of a policy which pays a penalty, is no proof that the gap is 0.
+    let is_tight = found.error_bound
+        <= OPTIMAL_WITHIN
+            * (found.optimal_eta.to_float().abs() + context.model.scale.unit.to_float().min(1.0));
+    let distance = if found.gap.to_float() <= found.error_bound && !is_tight {
+        "the error bound is too wide to tell whether the policy is optimal".to_owned()
+    } else if found.gap.is_nought() || (!T::EXACT && found.gap.to_float() <= found.error_bound) {
         "the policy is optimal".to_owned()
     } else {
         format!("the policy is {} above it", context.shown(&found.gap))
@@ -150,15 +241,25 @@ pub fn evaluation_summary<T: Number>(
     let recurrent: usize = found.classes.iter().map(Vec::len).sum();
     let classes = counted(found.classes.len(), "recurrent class", "recurrent classes");
     vec![
-        ("policy", context.earnings(&found.eta, &found.mean, &found.variance)),
+        (
+            "policy",
+            context.earnings(&found.eta, &found.mean, &found.variance),
+        ),
         (
             "chain",
             format!(
                 "{classes}, {}",
-                counted(found.occupancy.len() - recurrent, "transient state", "transient states")
+                counted(
+                    found.occupancy.len() - recurrent,
+                    "transient state",
+                    "transient states"
+                )
             ),
         ),
-        ("optimum", format!("eta = {}; {distance}", context.shown(&found.optimal_eta))),
+        (
+            "optimum",
+            format!("eta = {}; {distance}", context.shown(&found.optimal_eta)),
+        ),
         ("error bound", bound(found.error_bound)),
     ]
 }

@@ -10,7 +10,11 @@ use crate::model::PolicyDraft;
 use crate::{Error, Model, Number, Objective, Policy, Result, Rewards, Settings, Start};
 
 /// A policy from a table, or from any of our JSON results.
-pub fn read_policy<T: Number>(mut source: Source, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
+pub fn read_policy<T: Number>(
+    mut source: Source,
+    model: &Model<T>,
+    piece: Option<usize>,
+) -> Result<Policy> {
     if source.is_json()? {
         Stored::read(source)?.policy(model, piece)
     } else {
@@ -27,18 +31,26 @@ impl Stored {
     pub fn read(mut source: Source) -> Result<Self> {
         let (name, mut text) = (&source.name.clone(), String::new());
         if !source.is_json()? {
-            return Err(Fault::new("this is not JSON; write the curve with sweep -o FILE.json")
-                .in_file(name)
-                .into());
+            return Err(
+                Fault::new("this is not JSON; write the curve with sweep -o FILE.json")
+                    .in_file(name)
+                    .into(),
+            );
         }
         while let Some((line, _)) = source.next_line()? {
             text.extend([line, "\n"]);
         }
         let json: Value = serde_json::from_str(&text).map_err(|cause| {
             let message = format!("this is not JSON as plp-mv writes it: {cause}");
-            Fault::new(message).in_file(name).on_line(cause.line() as u64).in_column(cause.column())
+            Fault::new(message)
+                .in_file(name)
+                .on_line(cause.line() as u64)
+                .in_column(cause.column())
         })?;
-        let stored = Self { name: name.to_owned(), json };
+        let stored = Self {
+            name: name.to_owned(),
+            json,
+        };
         match stored.json["format_version"].as_u64() {
             Some(version) if version > FORMAT_VERSION => {
                 Err(stored.fault(format!("format version {version} needs a newer plp-mv")))
@@ -53,17 +65,27 @@ impl Stored {
 
     fn number<T: Number>(&self, object: &Value, field: &str) -> Result<Option<T>> {
         let value = &object[field];
-        let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        let read =
-            || T::read(&text).map_err(|cause| self.fault(format!("the {field} {} {cause}", quoted(&text))));
+        let text = value
+            .as_str()
+            .map_or_else(|| value.to_string(), str::to_owned);
+        let read = || {
+            T::read(&text)
+                .map_err(|cause| self.fault(format!("the {field} {} {cause}", quoted(&text))))
+        };
         (!value.is_null()).then(read).transpose()
     }
 
     fn choices(&self, map: &Value) -> Result<Vec<(String, String)>> {
-        let entry = |(state, action): (&String, &Value)| Some((state.clone(), action.as_str()?.to_owned()));
-        let choices = map.as_object().and_then(|map| map.iter().map(entry).collect());
+        let entry =
+            |(state, action): (&String, &Value)| Some((state.clone(), action.as_str()?.to_owned()));
+        let choices = map
+            .as_object()
+            .and_then(|map| map.iter().map(entry).collect());
         choices.ok_or_else(|| {
-            self.fault("found no policy: expected a map from state labels to action labels, as text".into())
+            self.fault(
+                "found no policy: expected a map from state labels to action labels, as text"
+                    .into(),
+            )
         })
     }
 
@@ -71,39 +93,56 @@ impl Stored {
     fn policy<T: Number>(&self, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
         let list = |name: &str| self.json[name].as_array();
         let steps: Vec<Value> = if let Some(rows) = list("policies") {
-            let steps = rows.chunk_by(|a, b| (&a["piece"], &a["point"]) == (&b["piece"], &b["point"]));
+            let steps =
+                rows.chunk_by(|a, b| (&a["piece"], &a["point"]) == (&b["piece"], &b["point"]));
             let map = |rows: &[Value]| {
                 rows.iter()
                     .map(|row| (row["state"].as_str().unwrap_or(""), row["action"].clone()))
                     .collect::<Value>()
             };
             steps
-                .map(|rows| serde_json::json!({"changes": map(rows), "optimal": rows[0]["optimal"]}))
+                .map(
+                    |rows| serde_json::json!({"changes": map(rows), "optimal": rows[0]["optimal"]}),
+                )
                 .collect()
         } else if let Some(parts) = list("mixture") {
-            let parts = parts.iter().chain((parts.len() > 1).then(|| &self.json["deterministic"]));
-            parts.map(|part| serde_json::json!({"changes": part["policy"]})).collect()
+            let parts = parts
+                .iter()
+                .chain((parts.len() > 1).then(|| &self.json["deterministic"]));
+            parts
+                .map(|part| serde_json::json!({"changes": part["policy"]}))
+                .collect()
         } else {
             let single = || {
                 vec![
                     serde_json::json!({"changes": self.json.get("policy").filter(|policy| policy.is_object()).unwrap_or(&self.json)}),
                 ]
             };
-            list("pieces").or(list("points")).cloned().unwrap_or_else(single)
+            list("pieces")
+                .or(list("points"))
+                .cloned()
+                .unwrap_or_else(single)
         };
-        let marked =
-            || steps.iter().position(|step| step["optimal"] == true).or((steps.len() == 1).then_some(0));
+        let marked = || {
+            steps
+                .iter()
+                .position(|step| step["optimal"] == true)
+                .or((steps.len() == 1).then_some(0))
+        };
         let Some(last) = piece.or_else(marked).filter(|&last| last < steps.len()) else {
-            return Err(self.fault(format!(
-                "the file holds {} policies, counted from 0; pick one with --piece",
-                steps.len()
-            )));
+            let message = format!("the file holds {} policies, counted from 0", steps.len());
+            return Err(Fault::new(message)
+                .in_file(&self.name)
+                .with_remedy(crate::Remedy::Piece)
+                .into());
         };
         let mut draft = PolicyDraft::new(model);
         for step in &steps[..=last] {
             draft.allow_changes();
             for (state, action) in self.choices(&step["changes"])? {
-                draft.choose(&state, &action).map_err(|flaw| self.fault(flaw.1))?;
+                draft
+                    .choose(&state, &action)
+                    .map_err(|flaw| self.fault(flaw.1))?;
             }
         }
         draft.finish().map_err(|message| self.fault(message))
@@ -114,43 +153,69 @@ impl Stored {
         if T::EXACT && self.json["exact"] == false {
             return Err(self.fault("the curve is in floats; check it without --exact".into()));
         }
-        settings.objective =
-            self.number(&self.json, "beta")?.map_or(Objective::VarianceOnly, Objective::MeanVariance);
+        settings.objective = self
+            .number(&self.json, "beta")?
+            .map_or(Objective::VarianceOnly, Objective::MeanVariance);
         settings.discount = self.number(&self.json, "discount")?;
-        settings.rewards =
-            if self.json["rewards"] == "expected" { Rewards::Expected } else { Rewards::Realized };
-        settings.start = self.json["start"].as_str().map(|state| Start::State(state.to_owned()));
-        Ok(if self.json["uniform_start"] == true { settings.start(Start::Uniform) } else { settings })
+        settings.rewards = if self.json["rewards"] == "expected" {
+            Rewards::Expected
+        } else {
+            Rewards::Realized
+        };
+        settings.start = self.json["start"]
+            .as_str()
+            .map(|state| Start::State(state.to_owned()));
+        Ok(if self.json["uniform_start"] == true {
+            settings.start(Start::Uniform)
+        } else {
+            settings
+        })
     }
 
     pub fn claim<T: Number>(&self, model: &Model<T>) -> Result<Claim<T>> {
-        let pieces = self.json["pieces"].as_array().filter(|pieces| !pieces.is_empty());
-        let pieces = pieces
-            .ok_or_else(|| self.fault("there are no pieces; give the JSON that sweep writes".into()))?;
+        let pieces = self.json["pieces"]
+            .as_array()
+            .filter(|pieces| !pieces.is_empty());
+        let pieces = pieces.ok_or_else(|| {
+            self.fault("there are no pieces; give the JSON that sweep writes".into())
+        })?;
         let mut ends = vec![self.number::<T>(&pieces[0], "y_from")?];
-        pieces.iter().try_for_each(|piece| self.number(piece, "y_to").map(|end| ends.push(end)))?;
+        pieces
+            .iter()
+            .try_for_each(|piece| self.number(piece, "y_to").map(|end| ends.push(end)))?;
         if ends[0].is_some() || ends[pieces.len()].is_some() || !self.json["tolerance"].is_null() {
-            return Err(
-                self.fault("only a whole curve can be checked; sweep without a window or a tolerance".into())
-            );
+            return Err(self.fault(
+                "only a whole curve can be checked; sweep without a window or a tolerance".into(),
+            ));
         }
         let claimed = |object: &Value| {
             let field = |name: &str| {
                 self.number(object, name)?
                     .ok_or_else(|| self.fault(format!("a piece or the optimum has no {name}")))
             };
-            Ok(Claimed { mean: field("mean")?, variance: field("variance")?, eta: field("eta")? })
+            Ok(Claimed {
+                mean: field("mean")?,
+                variance: field("variance")?,
+                eta: field("eta")?,
+            })
         };
         let stated = |(index, two): (usize, &[Value])| {
             two[0]["y_to"] == two[1]["y_from"] && self.json["breakpoints"][index] == two[0]["y_to"]
         };
-        let (best, count) = (&self.json["optimum"], self.json["breakpoints"].as_array().map(Vec::len));
+        let (best, count) = (
+            &self.json["optimum"],
+            self.json["breakpoints"].as_array().map(Vec::len),
+        );
         let choices = self.choices(&best["policy"])?;
         Ok(Claim {
-            ends_agree: pieces.windows(2).enumerate().all(stated) && count == Some(pieces.len() - 1),
+            ends_agree: pieces.windows(2).enumerate().all(stated)
+                && count == Some(pieces.len() - 1),
             ends,
             pieces: pieces.iter().map(claimed).collect::<Result<_>>()?,
-            changes: pieces.iter().map(|piece| self.choices(&piece["changes"])).collect::<Result<_>>()?,
+            changes: pieces
+                .iter()
+                .map(|piece| self.choices(&piece["changes"]))
+                .collect::<Result<_>>()?,
             optimum: claimed(best)?,
             policy: model.policy(choices.iter().map(|(state, action)| (&**state, &**action)))?,
         })

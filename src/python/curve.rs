@@ -18,10 +18,12 @@ pub(super) fn choices<'py>(py: Python<'py>, policy: &Policy) -> Dict<'py> {
 pub struct Curve(pub(super) Either<crate::Curve<f64>, crate::Curve<BigRational>>);
 
 fn join<T: Exported>(parts: &[String]) -> crate::Result<crate::Curve<T>> {
-    let broken =
-        |cause: &dyn std::fmt::Display| Error::Setting(format!("the stored curve is broken: {cause}"));
-    let mut parts =
-        parts.iter().map(|text| serde_json::from_str::<StoredCurve<T>>(text).map_err(|cause| broken(&cause)));
+    let broken = |cause: &dyn std::fmt::Display| {
+        Error::Setting(format!("the stored curve is broken: {cause}"))
+    };
+    let mut parts = parts
+        .iter()
+        .map(|text| serde_json::from_str::<StoredCurve<T>>(text).map_err(|cause| broken(&cause)));
     let mut whole = parts.next().ok_or_else(|| broken(&"it is empty"))??;
     parts.try_for_each(|part| whole.append(part?))?;
     whole.into_curve()
@@ -33,7 +35,11 @@ impl Curve {
     #[staticmethod]
     fn load(py: Python, parts: Vec<String>, exact: bool) -> PyResult<Self> {
         py.detach(|| {
-            Ok(Self(if exact { Either::Exact(join(&parts)?) } else { Either::Float(join(&parts)?) }))
+            Ok(Self(if exact {
+                Either::Exact(join(&parts)?)
+            } else {
+                Either::Float(join(&parts)?)
+            }))
         })
     }
 
@@ -56,7 +62,9 @@ impl Curve {
     }
 
     fn policy<'py>(&self, py: Python<'py>, piece: usize) -> PyResult<Option<Bound<'py, PyDict>>> {
-        either!(&self.0, curve => curve.policy(piece)).map(|policy| choices(py, &policy)).transpose()
+        either!(&self.0, curve => curve.policy(piece))
+            .map(|policy| choices(py, &policy))
+            .transpose()
     }
 
     fn pivots<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
@@ -67,7 +75,11 @@ impl Curve {
     }
 
     fn with_beta(&self, py: Python, beta: Option<&str>) -> PyResult<Self> {
-        py.detach(|| Ok(Self(either!(map &self.0, curve => curve.with_objective(objective(beta)?)?))))
+        py.detach(|| {
+            Ok(Self(
+                either!(map &self.0, curve => curve.with_objective(objective(beta)?)?),
+            ))
+        })
     }
 
     fn frontier(&self, py: Python) -> PyResult<Frontier> {
@@ -102,7 +114,9 @@ impl Frontier {
     }
 
     fn policy<'py>(&self, py: Python<'py>, point: usize) -> PyResult<Option<Bound<'py, PyDict>>> {
-        either!(&self.0, frontier => frontier.policy(point)).map(|policy| choices(py, &policy)).transpose()
+        either!(&self.0, frontier => frontier.policy(point))
+            .map(|policy| choices(py, &policy))
+            .transpose()
     }
 
     fn min_mean<'py>(&self, py: Python<'py>, mean: &str) -> Dict<'py> {

@@ -36,7 +36,10 @@ impl From<Error> for PyErr {
 }
 
 /// A number that Python has too: a float, or a `Fraction`.
-trait Exported: Number + for<'py> IntoPyObject<'py> + serde::Serialize + serde::de::DeserializeOwned {}
+trait Exported:
+    Number + for<'py> IntoPyObject<'py> + serde::Serialize + serde::de::DeserializeOwned
+{
+}
 
 impl Exported for f64 {}
 impl Exported for BigRational {}
@@ -87,17 +90,21 @@ fn interruptible<R: Send + 'static>(
     std::thread::Builder::new().spawn(move || _ = sender.send(work(flag)))?;
     loop {
         let wait = || {
-            receiver.get_mut().map_or(Err(RecvTimeoutError::Disconnected), |receiver| {
-                receiver.recv_timeout(Duration::from_millis(50))
-            })
+            receiver
+                .get_mut()
+                .map_or(Err(RecvTimeoutError::Disconnected), |receiver| {
+                    receiver.recv_timeout(Duration::from_millis(50))
+                })
         };
         match py.detach(wait) {
             Ok(result) => return Ok(result?),
-            Err(RecvTimeoutError::Timeout) => {
-                py.check_signals().inspect_err(|_| cancelled.store(true, Ordering::Relaxed))?
-            }
+            Err(RecvTimeoutError::Timeout) => py
+                .check_signals()
+                .inspect_err(|_| cancelled.store(true, Ordering::Relaxed))?,
             Err(RecvTimeoutError::Disconnected) => {
-                return Err(PyRuntimeError::new_err("plp-mv broke down; please report this"));
+                return Err(PyRuntimeError::new_err(
+                    "plp-mv broke down; please report this",
+                ));
             }
         }
     }

@@ -54,18 +54,26 @@ impl Files for Archive {
     fn open(&self, path: &Path) -> Result<Box<dyn Read + '_>> {
         let from: Box<dyn Read> = match &self.kept {
             Some(kept) => Box::new(
-                &kept.get(path).ok_or_else(|| Error::io(path.display(), io::ErrorKind::NotFound.into()))?[..],
+                &kept
+                    .get(path)
+                    .ok_or_else(|| Error::io(path.display(), io::ErrorKind::NotFound.into()))?[..],
             ),
             None => {
                 self.copies.borrow_mut().insert(path.to_owned(), Vec::new());
                 Box::new(Disk::file(path)?)
             }
         };
-        Ok(Box::new(Copying { from, path: path.to_owned(), archive: self }))
+        Ok(Box::new(Copying {
+            from,
+            path: path.to_owned(),
+            archive: self,
+        }))
     }
 
     fn exists(&self, path: &Path) -> bool {
-        self.kept.as_ref().map_or_else(|| Disk.exists(path), |kept| kept.contains_key(path))
+        self.kept
+            .as_ref()
+            .map_or_else(|| Disk.exists(path), |kept| kept.contains_key(path))
     }
 }
 
@@ -91,11 +99,18 @@ impl Numbers {
         use crate::number::Numeral;
         match self {
             Self::Texts(texts) => texts.get(index).map(|text| number("the model", text)),
-            Self::Floats(bytes) => {
-                bytes.as_chunks().0.get(index).map(|&bytes| f64::from_le_bytes(bytes)).map(|value| {
-                    if T::EXACT { number("the model", &value.write()) } else { Ok(T::from_float(value)) }
-                })
-            }
+            Self::Floats(bytes) => bytes
+                .as_chunks()
+                .0
+                .get(index)
+                .map(|&bytes| f64::from_le_bytes(bytes))
+                .map(|value| {
+                    if T::EXACT {
+                        number("the model", &value.write())
+                    } else {
+                        Ok(T::from_float(value))
+                    }
+                }),
         }
     }
 }
@@ -114,13 +129,21 @@ impl ArraySource {
     fn build<T: Number>(&self) -> Result<crate::Model<T>> {
         let mut builder = ModelBuilder::new();
         let misfit = || Error::Setting("the arrays of the model do not fit each other".into());
-        for (index, [state, action, next]) in self.places.as_chunks().0.as_chunks().0.iter().enumerate() {
-            let [state, action, next] =
-                [(&self.states, state), (&self.actions, action), (&self.states, next)].map(
-                    |(labels, &place)| labels.get(u32::from_le_bytes(place) as usize).ok_or_else(misfit),
-                );
-            let [probability, reward] =
-                [&self.probabilities, &self.rewards].map(|numbers| numbers.get(index).ok_or_else(misfit));
+        for (index, [state, action, next]) in
+            self.places.as_chunks().0.as_chunks().0.iter().enumerate()
+        {
+            let [state, action, next] = [
+                (&self.states, state),
+                (&self.actions, action),
+                (&self.states, next),
+            ]
+            .map(|(labels, &place)| {
+                labels
+                    .get(u32::from_le_bytes(place) as usize)
+                    .ok_or_else(misfit)
+            });
+            let [probability, reward] = [&self.probabilities, &self.rewards]
+                .map(|numbers| numbers.get(index).ok_or_else(misfit));
             builder.outcome(state?, action?, next?, probability??, reward??);
         }
         builder.build()
@@ -135,19 +158,36 @@ type Dict<'py> = PyResult<Bound<'py, PyDict>>;
 /// Makes a model in the number type asked for.
 macro_rules! made {
     ($exact:expr, $make:expr) => {
-        Model(if $exact { Either::Exact(Arc::new($make)) } else { Either::Float(Arc::new($make)) })
+        Model(if $exact {
+            Either::Exact(Arc::new($make))
+        } else {
+            Either::Float(Arc::new($make))
+        })
     };
 }
 
-fn solve<'py, T: Exported>(py: Python<'py>, model: Arc<crate::Model<T>>, options: Options) -> Dict<'py> {
-    let found = interruptible(py, move |cancelled| crate::solve(&model, &options.settings(cancelled)?))?;
+fn solve<'py, T: Exported>(
+    py: Python<'py>,
+    model: Arc<crate::Model<T>>,
+    options: Options,
+) -> Dict<'py> {
+    let found = interruptible(py, move |cancelled| {
+        crate::solve(&model, &options.settings(cancelled)?)
+    })?;
     let probe = |probe: crate::Probe<T>| {
         let domain: Vec<_> = probe
             .domain
             .into_iter()
             .map(|part| (part.from, part.to, part.includes_from, part.includes_to))
             .collect();
-        (probe.y, probe.mean, probe.variance, probe.eta, probe.best_eta, domain)
+        (
+            probe.y,
+            probe.mean,
+            probe.variance,
+            probe.eta,
+            probe.best_eta,
+            domain,
+        )
     };
     Ok(dict!(py,
         mean: found.mean, variance: found.variance, eta: found.eta, policy: choices(py, &found.policy)?,
@@ -180,14 +220,38 @@ impl Model {
             let mut options = source
                 .columns
                 .iter()
-                .fold(ReadOptions::new(), |options, (role, header)| options.column(role, header));
-            options = source.outcome.iter().fold(options, |options, value| options.outcome(value));
-            options = source.reward_model.iter().fold(options, |options, name| options.reward_model(name));
-            options = source.reward_file.iter().fold(options, ReadOptions::reward_file);
-            let archive = Archive { kept: source.files, copies: RefCell::default(), cancelled };
-            Ok((made!(exact, options.read_in(&archive, &source.path)?), archive.copies.take()))
+                .fold(ReadOptions::new(), |options, (role, header)| {
+                    options.column(role, header)
+                });
+            options = source
+                .outcome
+                .iter()
+                .fold(options, |options, value| options.outcome(value));
+            options = source
+                .reward_model
+                .iter()
+                .fold(options, |options, name| options.reward_model(name));
+            options = source
+                .reward_file
+                .iter()
+                .fold(options, ReadOptions::reward_file);
+            let archive = Archive {
+                kept: source.files,
+                copies: RefCell::default(),
+                cancelled,
+            };
+            Ok((
+                made!(exact, options.read_in(&archive, &source.path)?),
+                archive.copies.take(),
+            ))
         })?;
-        Ok((model, copies.into_iter().map(|(path, bytes)| (path, PyBytes::new(py, &bytes))).collect()))
+        Ok((
+            model,
+            copies
+                .into_iter()
+                .map(|(path, bytes)| (path, PyBytes::new(py, &bytes)))
+                .collect(),
+        ))
     }
 
     #[staticmethod]
@@ -224,9 +288,18 @@ impl Model {
         })
     }
 
-    fn read_policy<'py>(&self, py: Python<'py>, text: &[u8], name: &str, piece: Option<usize>) -> Dict<'py> {
+    fn read_policy<'py>(
+        &self,
+        py: Python<'py>,
+        text: &[u8],
+        name: &str,
+        piece: Option<usize>,
+    ) -> Dict<'py> {
         let source = crate::input::Source::new(text, name)?;
-        choices(py, &either!(&self.0, model => crate::output::stored::read_policy(source, model, piece))?)
+        choices(
+            py,
+            &either!(&self.0, model => crate::output::stored::read_policy(source, model, piece))?,
+        )
     }
 
     fn splits(&self, py: Python, options: Options, count: usize) -> PyResult<Vec<String>> {
@@ -246,12 +319,20 @@ impl Model {
         either!(self.0.clone(), model => solve(py, model, options))
     }
 
-    fn evaluate<'py>(&self, py: Python<'py>, policy: Vec<(String, String)>, options: Options) -> Dict<'py> {
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        policy: Vec<(String, String)>,
+        options: Options,
+    ) -> Dict<'py> {
         either!(self.0.clone(), model => evaluate(py, model, policy, options))
     }
 
     fn check(&self, py: Python, options: Options) -> PyResult<Vec<(&'static str, String, String)>> {
         let checks = either!(self.0.clone(), model => interruptible(py, move |cancelled| crate::check(&model, &options.settings(cancelled)?)))?;
-        Ok(checks.into_iter().map(|check| (check.name, check.verdict.to_string(), check.detail)).collect())
+        Ok(checks
+            .into_iter()
+            .map(|check| (check.name, check.verdict.to_string(), check.detail))
+            .collect())
     }
 }

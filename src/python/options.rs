@@ -9,19 +9,30 @@ use crate::error::quoted;
 use crate::{Base, Error, Method, Number, Objective, Result, Rewards, Settings, Start};
 
 pub fn number<T: Number>(name: &str, text: &str) -> Result<T> {
-    T::read(text.trim()).map_err(|cause| Error::Setting(format!("{name}: {} {cause}", quoted(text))))
+    T::read(text.trim())
+        .map_err(|cause| Error::Setting(format!("{name}: {} {cause}", quoted(text))))
 }
 
 /// β, or the variance alone for `None`.
 pub fn objective<T: Number>(beta: Option<&str>) -> Result<Objective<T>> {
-    beta.map_or(Ok(Objective::VarianceOnly), |beta| number("beta", beta).map(Objective::MeanVariance))
+    beta.map_or(Ok(Objective::VarianceOnly), |beta| {
+        number("beta", beta).map(Objective::MeanVariance)
+    })
 }
 
 pub fn named<V: Copy>(option: &str, name: &str, values: &[(&str, V)]) -> Result<V> {
-    values.iter().find(|value| value.0 == name.replace('_', "-")).map(|value| value.1).ok_or_else(|| {
-        let names: Vec<&str> = values.iter().map(|value| value.0).collect();
-        Error::Setting(format!("{option} is {}, but must be one of {}", quoted(name), names.join(", ")))
-    })
+    values
+        .iter()
+        .find(|value| value.0 == name.replace('_', "-"))
+        .map(|value| value.1)
+        .ok_or_else(|| {
+            let names: Vec<&str> = values.iter().map(|value| value.0).collect();
+            Error::Setting(format!(
+                "{option} is {}, but must be one of {}",
+                quoted(name),
+                names.join(", ")
+            ))
+        })
 }
 
 #[derive(FromPyObject)]
@@ -43,8 +54,11 @@ pub struct Options {
 
 impl Options {
     pub fn settings<T: Number>(&self, cancelled: Cancelled) -> Result<Settings<T>> {
-        let optional =
-            |name: &str, text: &Option<String>| text.as_ref().map(|text| number::<T>(name, text)).transpose();
+        let optional = |name: &str, text: &Option<String>| {
+            text.as_ref()
+                .map(|text| number::<T>(name, text))
+                .transpose()
+        };
         let methods = [
             ("bound", Method::Bound),
             ("sweep", Method::Sweep),
@@ -57,25 +71,42 @@ impl Options {
             .rewards(named(
                 "rewards",
                 &self.rewards,
-                &[("realized", Rewards::Realized), ("expected", Rewards::Expected)],
+                &[
+                    ("realized", Rewards::Realized),
+                    ("expected", Rewards::Expected),
+                ],
             )?)
-            .window(optional("y_from", &self.y_from)?, optional("y_to", &self.y_to)?)
+            .window(
+                optional("y_from", &self.y_from)?,
+                optional("y_to", &self.y_to)?,
+            )
             .base(named(
                 "base",
                 &self.base,
-                &[("policy-iteration", Base::PolicyIteration), ("lp", Base::Lp)],
+                &[
+                    ("policy-iteration", Base::PolicyIteration),
+                    ("lp", Base::Lp),
+                ],
             )?)
             .method(named("method", &self.method, &methods)?)
             .seed(self.seed)
             .threads(self.threads)
             .on_progress(move |_| !cancelled.load(Ordering::Relaxed));
-        (settings.discount, settings.initial_y) =
-            (optional("discount", &self.discount)?, optional("initial_y", &self.initial_y)?);
+        (settings.discount, settings.initial_y) = (
+            optional("discount", &self.discount)?,
+            optional("initial_y", &self.initial_y)?,
+        );
         settings.tolerance = self.tolerance;
-        let weight = |(state, chance): &(String, String)| Ok((state.clone(), number("start", chance)?));
-        let weights =
-            self.start.as_ref().map(|start| start.iter().map(weight).collect::<Result<_>>()).transpose()?;
-        settings.start = weights.map(Start::Distribution).or(self.uniform_start.then_some(Start::Uniform));
+        let weight =
+            |(state, chance): &(String, String)| Ok((state.clone(), number("start", chance)?));
+        let weights = self
+            .start
+            .as_ref()
+            .map(|start| start.iter().map(weight).collect::<Result<_>>())
+            .transpose()?;
+        settings.start = weights
+            .map(Start::Distribution)
+            .or(self.uniform_start.then_some(Start::Uniform));
         Ok(settings)
     }
 }

@@ -18,15 +18,24 @@ pub struct Interval<T = f64> {
 
 impl<T: Number> Interval<T> {
     pub(super) fn closed(from: T, to: T) -> Self {
-        Self { from, to, includes_from: true, includes_to: true }
+        Self {
+            from,
+            to,
+            includes_from: true,
+            includes_to: true,
+        }
     }
 
     pub(super) fn map(&self, convert: impl Fn(&T) -> T) -> Self {
-        Self { from: convert(&self.from), to: convert(&self.to), ..*self }
+        Self {
+            from: convert(&self.from),
+            to: convert(&self.to),
+            ..*self
+        }
     }
 
     pub(super) fn midpoint(&self) -> T {
-        self.from.plus(&self.to).scaled(0.5)
+        calc!(self.from + self.to).scaled(0.5)
     }
 
     /// What is left without the closed interval from `from` to `to`.
@@ -35,14 +44,22 @@ impl<T: Number> Interval<T> {
             if self.to.below(from) {
                 self.clone()
             } else {
-                Self { to: from.clone(), includes_to: false, ..self.clone() }
+                Self {
+                    to: from.clone(),
+                    includes_to: false,
+                    ..self.clone()
+                }
             }
         });
         let above = to.below(&self.to).then(|| {
             if to.below(&self.from) {
                 self.clone()
             } else {
-                Self { from: to.clone(), includes_from: false, ..self.clone() }
+                Self {
+                    from: to.clone(),
+                    includes_from: false,
+                    ..self.clone()
+                }
             }
         });
         below.into_iter().chain(above)

@@ -1,16 +1,19 @@
 //! What a given policy earns, and how far that is from the optimum.
 
-use super::solve_with;
-use crate::curve::lens::Lens;
-use crate::curve::oracle::Oracle;
-use crate::error::some_of;
-use crate::lp::{Decomposition, OccupancyLp};
+use super::solve::solve_with;
+use crate::curve::promise::{self, Reported};
+use crate::factor::Passage;
+use crate::factor::occupancy::occupancy;
+use crate::lp::path::{Line, Target};
+use crate::lp::{Decomposition, restart_chance};
+use crate::model::Groups;
 use crate::model::components::recurrent_classes;
-use crate::number::accurate_sum;
-use crate::number::tolerance::{OCCUPANCY_CHECK, VALUE_BUDGET};
-use crate::settings::Monitor;
-use crate::simplex::{Solved, Solver, Target, occupancy};
-use crate::{Error, Method, Model, Number, Policy, Result, Settings};
+use crate::monitor::Monitor;
+use crate::number::tolerance::VALUE_BUDGET;
+use crate::solver::Oracle;
+use crate::{
+    Effort, Method, Model, Number, Policy, RandomizedPolicy, Result, Rewards, Settings, Start,
+};
 
 /// What [`evaluate`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +35,32 @@ pub struct Evaluation<T = f64> {
     pub occupancy: Vec<T>,
     /// The policy's recurrent classes, as places in [`Model::states`].
     pub classes: Vec<Vec<usize>>,
+    /// A bound on the sum of the errors of `occupancy`.
+    pub occupancy_error_bound: f64,
+    /// What it cost.
+    pub effort: Effort,
+}
+
+/// What [`earnings`] found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Earnings<T = f64> {
+    /// The long-run mean reward of the policy.
+    pub mean: T,
+    /// The long-run variance of that reward.
+    pub variance: T,
+    /// The policy's η.
+    pub eta: T,
+    /// A bound on the error of `eta`.
+    pub error_bound: f64,
+    /// The share of time spent in each state, in the order of [`Model::states`].
+    pub occupancy: Vec<T>,
+    /// The policy's recurrent classes, as places in [`Model::states`].
+    pub classes: Vec<Vec<usize>>,
+    /// A bound on the sum of the errors of `occupancy`.
+    pub occupancy_error_bound: f64,
+    /// What it cost.
+    pub effort: Effort,
 }
 
 /// Evaluates `policy` from the start, and compares it with the optimum.
@@ -40,70 +69,227 @@ pub fn evaluate<T: Number>(
     policy: &Policy,
     settings: &Settings<T>,
 ) -> Result<Evaluation<T>> {
-    // The policy may come from another copy of the model, so only its labels count.
-    let pairs = model.policy(policy.iter())?.pairs;
+    evaluate_randomized(model, &policy.into(), settings)
+}
+
+/// [`evaluate`] for a policy that draws its actions.
+pub fn evaluate_randomized<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    settings: &Settings<T>,
+) -> Result<Evaluation<T>> {
     settings.run(|monitor| {
-        let classes = recurrent_classes(&model.graph, &pairs);
-        if classes.len() > 1 && model.start_distribution(settings.start.as_ref())?.is_none() {
-            return Err(Error::StartNeeded(format!(
-                "the answer depends on the start: the policy has {} recurrent classes, which hold the states {}",
-                classes.len(),
-                some_of(classes.iter().map(|class| model.labels.state(class[0])))
-            )));
-        }
-        let (lens, chain) = (Lens::new(&model.scale, &settings.objective)?, model.restricted(&pairs));
-        let parts = Decomposition::new(&chain, settings)?;
-        let solved = Oracle::new(&parts, VALUE_BUDGET, monitor)?.solve(&Target::At(T::nought()), None)?;
-        let [mean, variance, eta] = lens.restore(&solved.mean, &solved.second);
+        let own = earnings_with(&model.chain(policy, settings.rewards)?, settings, monitor)?;
         let optimum = solve_with(model, &settings.clone().method(Method::Bound), monitor)?;
+        let Earnings {
+            mean,
+            variance,
+            eta,
+            occupancy,
+            classes,
+            occupancy_error_bound,
+            ..
+        } = own;
         Ok(Evaluation {
-            gap: eta.minus(&optimum.eta).larger(T::nought()),
-            error_bound: lens.error_bound(solved.moment_error, 0.0) + optimum.error_bound,
+            gap: calc!(eta - optimum.eta).larger(T::nought()),
+            error_bound: own.error_bound + optimum.error_bound,
             optimal_eta: optimum.eta,
             mean,
             variance,
             eta,
-            occupancy: shares(&parts, monitor)?,
-            classes: classes.iter().map(|class| class.iter().map(|&state| state as usize).collect()).collect(),
+            occupancy,
+            classes,
+            occupancy_error_bound,
+            effort: monitor.effort(),
         })
     })
 }
 
-/// The occupancy of each class, times the chance of ending up there.
-fn shares<T: Number>(parts: &Decomposition<T>, monitor: &Monitor) -> Result<Vec<T>> {
-    let solve = |lp| Solver::new(lp, VALUE_BUDGET, monitor)?.solve(&Target::At(T::nought()), None, monitor);
-    let inner: Vec<Solved<T>> =
-        parts.components.iter().map(|component| solve(&component.lp)).collect::<Result<_>>()?;
-    let mut chances = vec![T::unit()];
-    if inner.len() > 1 {
-        let stops: Vec<_> =
-            inner.iter().map(|class| vec![(class.mean.clone(), class.second.clone())]).collect();
-        let quotient = parts.quotient(&stops).lp;
-        chances = checked_occupancy(&quotient, &solve(&quotient)?, monitor)?;
-    }
-    let mut shares = vec![T::nought(); parts.model.graph.state_count()];
-    for ((component, solved), chance) in parts.components.iter().zip(&inner).zip(&chances) {
-        for (&state, share) in component.states.iter().zip(checked_occupancy(&component.lp, solved, monitor)?)
-        {
-            shares[state as usize] = share.times(chance);
-        }
-    }
-    Ok(shares)
+/// Evaluates `policy` alone, without looking for the optimum. A [`Policy`] converts by `(&policy).into()`.
+pub fn earnings<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    settings: &Settings<T>,
+) -> Result<Earnings<T>> {
+    settings
+        .run(|monitor| earnings_with(&model.chain(policy, settings.rewards)?, settings, monitor))
 }
 
-/// An occupancy that gives the certified moments.
-fn checked_occupancy<T: Number>(
-    lp: &OccupancyLp<T>,
-    solved: &Solved<T>,
+/// The settings for a policy's chain, and its recurrent classes. Without a start it needs classes that earn alike.
+fn for_chain<T: Number>(
+    chain: &Model<T>,
+    settings: &Settings<T>,
     monitor: &Monitor,
-) -> Result<Vec<T>> {
-    let trusted = |visits: &[T]| {
-        let timed = || visits.iter().zip(&lp.columns).filter(|(_, column)| !column.duration.is_nought());
-        let time = accurate_sum(timed().map(|(visits, _)| visits.clone()));
-        let mean = accurate_sum(timed().map(|(visits, column)| visits.times(&column.mean)));
-        let second = accurate_sum(timed().map(|(visits, column)| visits.times(&column.second)));
-        let errors = [time.minus(&T::unit()), mean.minus(&solved.mean), second.minus(&solved.second)];
-        errors.iter().all(|error| error.to_float().abs() <= OCCUPANCY_CHECK + solved.moment_error)
+) -> Result<(Settings<T>, Groups<u32>)> {
+    let (settings, classes) = (
+        settings.clone().rewards(Rewards::Realized),
+        recurrent_classes(&chain.graph, &chain.graph.first_pairs()),
+    );
+    if classes.len() == 1
+        || settings.discount.is_some()
+        || chain.start_distribution(settings.start.as_ref())?.is_some()
+    {
+        return Ok((settings, classes));
+    }
+    let settings = settings.start(Start::Uniform);
+    let lines = class_lines(
+        &Decomposition::new(chain, &settings, &chain.scale)?,
+        monitor,
+    )?;
+    match lines.iter().any(|line| line.differs(&lines[0])) {
+        true => Err(chain.start_needed("policy", "recurrent classes", &classes)),
+        false => Ok((settings, classes)),
+    }
+}
+
+fn class_lines<T: Number>(parts: &Decomposition<T>, monitor: &Monitor) -> Result<Vec<Line<T>>> {
+    let mut oracle = Oracle::new(parts, VALUE_BUDGET, monitor)?;
+    oracle.solve_components(&Target::At(T::nought()), None)?;
+    Ok(oracle.lines().cloned().collect())
+}
+
+fn earnings_with<T: Number>(
+    chain: &Model<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<Earnings<T>> {
+    let (settings, classes) = for_chain(chain, settings, monitor)?;
+    let ([mean, variance, eta], error_bound) = promise::keep(chain, &settings, |units, budget| {
+        let parts = Decomposition::new(chain, &settings, &units.scale)?;
+        let solved = Oracle::new(&parts, budget, monitor)?.solve(&Target::At(T::nought()), None)?;
+        let line = solved.line;
+        let error = units.unscaled(
+            units.scaled_error(&line, line.moment_error, line.mean.to_float()),
+            &line,
+        );
+        let found = (units.restore(&line), error + units.output_error(0.0));
+        Ok((
+            found,
+            Reported {
+                policy: solved.policy,
+                line,
+                error,
+                distance: 0.0,
+            },
+        ))
+    })?;
+    let (occupancy, occupancy_error_bound) = shares(chain, &settings, monitor)?;
+    let classes = classes
+        .iter()
+        .map(|class| class.iter().map(|&state| state as usize).collect())
+        .collect();
+    Ok(Earnings {
+        mean,
+        variance,
+        eta,
+        error_bound,
+        occupancy,
+        classes,
+        occupancy_error_bound,
+        effort: monitor.effort(),
+    })
+}
+
+/// The occupancy of each class, times the chance of ending up there; and a bound on the sum of the errors.
+pub(crate) fn shares<T: Number>(
+    chain: &Model<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<(Vec<T>, f64)> {
+    let parts = Decomposition::new(chain, settings, &chain.scale)?;
+    let (mut chances, mut outer_error) = (vec![T::unit()], 0.0);
+    if parts.components.len() > 1 {
+        let stop = Line {
+            mean: T::nought(),
+            second: T::nought(),
+            moment_error: 0.0,
+        };
+        (chances, outer_error) = occupancy(
+            &parts
+                .quotient(&vec![vec![&stop]; parts.components.len()])
+                .lp,
+            monitor,
+        )?;
+    }
+    let (mut shares, mut inner_error) = (vec![T::nought(); chain.graph.state_count()], 0.0);
+    for (component, chance) in parts.components.iter().zip(&chances) {
+        let (visits, error) = occupancy(&component.lp, monitor)?;
+        component
+            .states
+            .iter()
+            .zip(visits)
+            .for_each(|(&state, share)| shares[state as usize] = calc!(share * chance));
+        inner_error = error.max(inner_error);
+    }
+    Ok((shares, outer_error + inner_error))
+}
+
+/// The mean and the variance that `policy` earns from each state, in the order of [`Model::states`]. With a
+/// discount they are those of the reward per step: the usual value is the mean over 1 − γ.
+pub fn state_values<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    settings: &Settings<T>,
+) -> Result<Vec<(T, T)>> {
+    let chain = model.chain(policy, settings.rewards)?;
+    let (graph, count) = (&chain.graph, chain.graph.state_count());
+    let discount = settings
+        .discount
+        .as_ref()
+        .map(|gamma| (gamma.clone(), restart_chance(gamma)));
+    // Each state's own line if it is recurrent; or with a discount, what its own step adds.
+    let mut own: Vec<Option<[T; 2]>> = vec![None; count];
+    if discount.is_none() {
+        let settings = settings
+            .clone()
+            .rewards(Rewards::Realized)
+            .start(Start::Uniform);
+        let parts = Decomposition::new(&chain, &settings, &chain.scale)?;
+        for (part, line) in parts
+            .components
+            .iter()
+            .zip(settings.run(|monitor| class_lines(&parts, monitor))?)
+        {
+            part.states.iter().for_each(|&state| {
+                own[state as usize] = Some([line.mean.clone(), line.second.clone()])
+            });
+        }
+    }
+    let step = |state: usize, part: usize| match &discount {
+        Some((_, weight)) => {
+            let (mean, variance) = chain.moments(state, &chain.scale, Rewards::Realized);
+            calc!(weight * [mean.clone(), calc!(mean * mean + variance)][part])
+        }
+        None => {
+            let arrivals = graph
+                .entries(state)
+                .filter_map(|at| Some((at, own[graph.targets[at] as usize].as_ref()?)));
+            arrivals.fold(T::nought(), |sum, (at, line)| {
+                calc!(sum + chain.probabilities[at] * line[part])
+            })
+        }
     };
-    occupancy(lp, trusted, monitor)
+    let stopped: Vec<bool> = own.iter().map(Option::is_some).collect();
+    let mut passage = Passage::new(
+        graph,
+        &chain.probabilities,
+        &graph.first_pairs(),
+        &stopped,
+        discount.clone(),
+    )?;
+    let [means, seconds] = [0, 1].map(|part| {
+        passage.totals(
+            &(0..count)
+                .map(|state| step(state, part))
+                .collect::<Vec<_>>(),
+        )
+    });
+    let lines = means?
+        .into_iter()
+        .zip(seconds?)
+        .zip(&own)
+        .map(|(passing, own)| own.clone().unwrap_or(passing.into()));
+    Ok(lines
+        .map(|[mean, second]| chain.scale.moments(&mean, &second))
+        .collect())
 }

@@ -1,51 +1,92 @@
 //! Xia and Ma's Algorithm 1 and Algorithm 1-Plus.
 
-use super::{Interval, Sample, Search};
+use super::domain::Interval;
+use super::probe::{Sample, Search};
 use crate::number::tolerance::SLIVER;
 use crate::{Number, Result};
+
+/// No policy with its mean in `interval` scores less, by what one solve has shown.
+fn least_in<T: Number>(interval: &Interval<T>, sample: &Sample<T>) -> T {
+    sample
+        .least_score(&interval.from)
+        .smaller(sample.least_score(&interval.to))
+}
 
 impl<T: Number> Search<'_, T> {
     /// Solves at the middle of the highest interval left, until none is. Returns the gap that remains.
     pub(super) fn shrink(&mut self, plus: bool) -> Result<f64> {
-        let low = self.lens.scale.low.clone();
-        let mut domain = vec![Interval::closed(low.clone(), self.lens.scale.high.clone())];
-        let (mut samples, mut gap) = (Vec::new(), 0f64);
+        let low = self.units.scale.low.clone();
+        let mut domain = vec![Interval::closed(low.clone(), self.units.scale.high.clone())];
+        // Each interval that was removed, with the least score that it can hold.
+        let (mut samples, mut removed) = (Vec::new(), Vec::<(T, T)>::new());
         while let Some(y) = domain.last().map(Interval::midpoint) {
             let sample = self.sample(y, false)?;
-            // No policy whose mean is as near to y as this one's can be better.
-            let mirrored = sample.y.plus(&sample.y).minus(&sample.mean);
-            let mut cuts =
-                vec![(mirrored.clone().smaller(sample.mean.clone()), mirrored.larger(sample.mean.clone()))];
+            let mut cuts = vec![self.dominated(&sample)];
+            removed.push((least_in(&cuts[0], &sample), cuts[0].to.clone()));
             if plus && !self.shift.is_nought() {
                 // Nor can one whose mean is at most mean − β·variance, even without any risk.
-                let hopeless = sample.least_score(&sample.mean).over(&self.shift).negated();
-                cuts.extend((!hopeless.below(&low)).then(|| (low.clone(), hopeless)));
+                let hopeless =
+                    calc!((sample.score + T::slack(sample.error)) / self.shift).negated();
+                cuts.extend(
+                    (!hopeless.below(&low)).then(|| Interval::closed(low.clone(), hopeless)),
+                );
             }
-            for (from, to) in &cuts {
-                domain = domain.into_iter().flat_map(|interval| interval.without(from, to)).collect();
+            for cut in &cuts {
+                domain = domain
+                    .into_iter()
+                    .flat_map(|interval| interval.without(&cut.from, &cut.to))
+                    .collect();
             }
             samples.push(sample);
             domain.retain(|interval| {
-                let hidden = self.hidden_in_sliver(interval, &samples);
-                gap = gap.max(hidden.unwrap_or(0.0));
-                hidden.is_none()
+                let least = self.least_in_sliver(interval, &samples);
+                removed.extend(least.clone().map(|least| (least, interval.to.clone())));
+                least.is_none()
             });
             self.record(&domain);
         }
-        Ok(gap)
+        Ok(removed
+            .iter()
+            .map(|(least, mean)| self.hidden(least, mean))
+            .fold(0.0, f64::max))
+    }
+
+    /// Lemma 4: no policy whose mean is as near to y as that of the one found can be better.
+    ///
+    /// A solve far out among penalties cannot tell ordinary policies apart, so its interval stops short by its error.
+    fn dominated(&self, sample: &Sample<T>) -> Interval<T> {
+        let radius = calc!(sample.y - sample.mean);
+        let share = 2.0 * sample.error / radius.to_float().powi(2);
+        let is_loose = sample.error > self.ordinary_error() && share < 0.5;
+        let near = if is_loose {
+            calc!(sample.mean + radius.scaled(share))
+        } else {
+            sample.mean.clone()
+        };
+        let mirrored = calc!(sample.y + sample.y - near);
+        Interval::closed(
+            mirrored.clone().smaller(near.clone()),
+            mirrored.larger(near),
+        )
     }
 
     /// Rounding leaves slivers between cuts that should meet. If `interval` is one that can be dropped, this is
-    /// how much better a policy with its mean there can be.
-    fn hidden_in_sliver(&self, interval: &Interval<T>, samples: &[Sample<T>]) -> Option<f64> {
-        let width = interval.to.minus(&interval.from).to_float();
-        if T::EXACT || width > SLIVER {
+    /// the least score of a policy with its mean there.
+    fn least_in_sliver(&self, interval: &Interval<T>, samples: &[Sample<T>]) -> Option<T> {
+        let (width, size) = (
+            calc!(interval.to - interval.from).to_float(),
+            interval.from.to_float().abs(),
+        );
+        if T::EXACT || width > SLIVER * size.max(1.0) {
             return None;
         }
-        let least =
-            |sample: &Sample<T>| sample.least_score(&interval.from).smaller(sample.least_score(&interval.to));
-        let hidden = self.best_score().minus(&samples.iter().map(least).reduce(T::larger)?);
-        let is_spent = width <= f64::EPSILON * (4.0 * interval.from.to_float().abs()).max(f64::EPSILON);
-        (is_spent || !self.gap_allowed().below(&hidden)).then(|| hidden.to_float())
+        let least = samples
+            .iter()
+            .map(|sample| least_in(interval, sample))
+            .reduce(T::larger)?;
+        let is_spent = width <= f64::EPSILON * (4.0 * size).max(f64::EPSILON);
+        let noise = 2.0 * samples[samples.len() - 1].error.min(self.ordinary_error());
+        (is_spent || self.hidden(&least, &interval.to) <= self.gap_allowed() + noise)
+            .then_some(least)
     }
 }

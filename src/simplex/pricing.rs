@@ -5,110 +5,187 @@
 
 use std::array::from_fn;
 
-use super::kernels::{PairPass, RowPass, largest};
+use super::kernels::{Entering, PairPass, RowPass, largest};
 use super::state::Simplex;
-use super::tableau::{LONG_ROW, Lanes, Tableau};
-use crate::lp::packed::ABREAST;
+use crate::certify::{Certificate, Noise};
+use crate::factor::Linear;
 use crate::number::Scalar;
 
-/// What the last pricing found.
-pub(crate) struct Prices<T> {
-    /// The expected next potential of a row is its base, that of its likeliest successor, plus its drift.
-    pub bases: Lanes<Vec<T>>,
-    pub drifts: Lanes<Vec<T>>,
-    long_rows: Vec<usize>,
-}
-
-/// The pair whose advantage reaches zero first, and how far off that is.
-pub(crate) struct Entering<T> {
-    pub state: usize,
-    pub pair: u32,
-    pub distance: T,
-}
-
-/// What one pass finds at some λ.
+/// What the ratio test finds at some λ.
 pub(crate) struct Scan<T> {
+    /// The pair that enters at the next critical point.
     pub entering: Option<Entering<T>>,
     /// The least advantage at λ and the least slope, or 0.
-    pub least: Lanes<T>,
-    pub noise: Noise<T>,
+    least: Linear<T>,
+    noise: Noise<T>,
 }
 
-/// The sizes that rounding errors are proportional to, for each lane.
-pub(crate) struct Noise<T> {
-    /// The largest residual of a basic pair.
-    pub residual: Lanes<T>,
-    /// The largest Σ p·|h(next) − base| of a row.
-    pub spread: Lanes<T>,
-    /// The largest potential.
-    pub size: Lanes<T>,
-}
-
-#[inline(always)]
-fn zeros<T: Scalar, const N: usize>() -> [T; N] {
-    from_fn(|_| T::nought())
-}
-
-impl<T: Scalar> Prices<T> {
-    pub fn new(tableau: &Tableau<T>) -> Self {
-        let graph = &tableau.lp.graph;
-        // A batch reads `ABREAST` rows, even at the last one.
-        let lanes = || from_fn(|_| vec![T::nought(); graph.row_count() + ABREAST]);
-        let long_rows = (0..graph.row_count())
-            .filter(|&row| !T::EXACT && graph.row_entries(row).len() > LONG_ROW)
-            .collect();
-        Self { bases: lanes(), drifts: lanes(), long_rows }
-    }
-}
-
-impl<T: Scalar> Simplex<T> {
+impl<T: Scalar> Simplex<'_, T> {
     /// Fills `self.prices`, and measures the noise.
-    pub fn price(&mut self) -> Noise<T> {
+    pub(super) fn price(&mut self) -> Noise<T> {
         let (prices, tableau) = (&mut self.prices, &self.tableau);
         let (lp, packed) = (&*tableau.lp, tableau.lp.packed());
-        let spread = T::run_kernel(RowPass { prices, packed, potentials: &tableau.potentials });
-        for &row in &prices.long_rows {
-            let (entries, base) =
-                (lp.graph.row_entries(row), from_fn(|lane| prices.bases[lane][row].clone()));
-            [prices.drifts[0][row], prices.drifts[1][row]] =
-                tableau.row_drift(&lp.graph.targets[entries.clone()], &lp.probabilities[entries], &base);
+        let spread = T::run_kernel(RowPass {
+            prices,
+            packed,
+            potentials: &tableau.potentials,
+        });
+        for &row in &self.long_rows {
+            let (entries, base) = (
+                lp.graph.row_entries(row),
+                from_fn(|part| prices.bases[part][row].clone()),
+            );
+            [prices.drifts[0][row], prices.drifts[1][row]] = tableau.row_drift(
+                &lp.graph.targets[entries.clone()],
+                &lp.probabilities[entries],
+                &base,
+            );
         }
+        let zeros = || [T::nought(), T::nought()];
         if T::EXACT {
-            return Noise { residual: zeros(), spread: zeros(), size: zeros() };
+            return Noise {
+                residual: zeros(),
+                spread,
+                size: zeros(),
+                costs: zeros(),
+            };
         }
-        let mut residual: Lanes<T> = zeros();
-        for (state, &pair) in self.tableau.policy.iter().enumerate() {
-            let [value, slope] = self.priced(state, pair as usize);
-            residual = [
-                residual[0].clone().larger(value.magnitude()),
-                residual[1].clone().larger(slope.magnitude()),
-            ];
+        let grown =
+            |[a, b]: Linear<T>, [c, d]: [&T; 2]| [a.larger(c.magnitude()), b.larger(d.magnitude())];
+        let (mut residual, mut costs) = (zeros(), zeros());
+        for (state, &pair) in tableau.policy.iter().enumerate() {
+            let column = &lp.columns[pair as usize];
+            residual = grown(residual, self.priced(state, pair as usize).each_ref());
+            costs = grown(costs, [&column.second, &column.mean]);
         }
-        Noise { residual, spread, size: largest(&self.tableau.potentials) }
+        Noise {
+            residual,
+            spread,
+            size: largest(&tableau.potentials),
+            costs,
+        }
     }
 
-    /// A pair's advantage, from the prices.
+    /// A pair's advantage from the prices: the test coefficients −ζ and −ζ′ of equations (18) and (19).
     #[inline(always)]
-    pub fn priced(&self, state: usize, pair: usize) -> Lanes<T> {
-        let (Prices { bases, drifts, .. }, tableau) = (&self.prices, &self.tableau);
-        let (cost, own) =
-            (tableau.net_cost(&tableau.lp.columns[pair], tableau.gain()), &tableau.potentials[state]);
+    pub(super) fn priced(&self, state: usize, pair: usize) -> Linear<T> {
+        let (prices, tableau) = (&self.prices, &self.tableau);
+        let (cost, own) = (
+            tableau.net_cost(&tableau.lp.columns[pair], tableau.gain()),
+            &tableau.potentials[state],
+        );
         let row = tableau.lp.graph.rows[pair] as usize;
         [
-            cost[0].plus(&drifts[0][row].plus(&bases[0][row].minus(&own[0]))),
-            cost[1].plus(&drifts[1][row].plus(&bases[1][row].minus(&own[1]))),
+            calc!(cost[0] + (prices.drifts[0][row] + (prices.bases[0][row] - own[0]))),
+            calc!(cost[1] + (prices.drifts[1][row] + (prices.bases[1][row] - own[1]))),
         ]
     }
 
-    /// Prices every pair at `at` and runs the ratio test.
-    pub fn scan(&mut self, at: &T) -> Scan<T> {
+    /// Finds the next critical point after `at`: the least −ζ/ζ′ over the pairs with ζ′ > 0, which is equation (16).
+    /// Facing left, λ is mirrored, and the same code is equation (15).
+    pub fn ratio_test(&mut self, at: &T) -> Scan<T> {
         let noise = self.price();
-        let flat = self.accuracy.flat_slope(&noise).negated();
-        let (tableau, prices) = (&self.tableau, &self.prices);
-        let (entering, least) =
-            T::run_kernel(PairPass { tableau, prices, offset: at.minus(&tableau.anchor), flat });
-        let entering =
-            entering.map(|found| Entering { distance: found.distance.larger(T::nought()), ..found });
-        Scan { entering, least, noise }
+        let (tableau, prices, accuracy) = (&self.tableau, &self.prices, &self.accuracy);
+        let flat = accuracy
+            .flat_slope(&noise, accuracy.size(tableau))
+            .negated();
+        let (offset, rounding) = (calc!(at - tableau.anchor), &accuracy.rounding);
+        let (entering, least) = T::run_kernel(PairPass {
+            tableau,
+            prices,
+            offset,
+            flat,
+            rounding,
+        });
+        let entering = entering.map(|found| Entering {
+            distance: found.distance.larger(T::nought()),
+            ..found
+        });
+        Scan {
+            entering,
+            least,
+            noise,
+        }
+    }
+
+    pub fn certificate(&self, at: &T, scan: &Scan<T>) -> Certificate {
+        self.accuracy
+            .certify(&self.tableau, at, &scan.noise, &scan.least)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::certify::Accuracy;
+    use crate::factor::Purpose;
+    use crate::lp::Decomposition;
+    use crate::lp::path::Facing;
+    use crate::monitor::Monitor;
+    use crate::{Example, Model, ModelBuilder, Settings};
+
+    /// The optimal basis at λ = 0, for unscaled rewards.
+    fn optimal<'a>(model: &Model, facing: Facing, monitor: &'a Monitor) -> Simplex<'a, f64> {
+        let scale = crate::model::Scale::new(0.0, 1.0, &model.payments.range);
+        let lp = Decomposition::new(model, &Settings::new(), &scale)
+            .unwrap()
+            .components
+            .remove(0)
+            .lp;
+        let (accuracy, first) = (Accuracy::new(&lp, 3e-12, 1.0, 0.0), lp.graph.first_pairs());
+        let mut simplex = Simplex::new(
+            lp,
+            accuracy,
+            &first,
+            facing,
+            Some(&0.0),
+            Purpose::Walk,
+            monitor,
+        )
+        .unwrap();
+        assert!(simplex.optimise(Some(&0.0)).unwrap());
+        simplex
+    }
+
+    #[test]
+    fn the_ratio_test_finds_both_critical_points() {
+        // The lines r² − λr of the sure rewards a and b cross at λ = a + b.
+        let mut builder = ModelBuilder::new();
+        [-4.0, -2.0, 0.5, 1.0, 3.0]
+            .iter()
+            .for_each(|&r: &f64| _ = builder.outcome("s", &r.to_string(), "s", 1.0, r));
+        let (model, monitor) = (builder.build().unwrap(), Monitor::default());
+        for (facing, pair, distance) in [(Facing::Right, 3, 1.5), (Facing::Left, 1, 1.5)] {
+            let entering = optimal(&model, facing, &monitor)
+                .ratio_test(&0.0)
+                .entering
+                .unwrap();
+            assert_eq!((entering.pair, entering.distance), (pair, distance));
+        }
+    }
+
+    #[test]
+    fn a_certificate_rejects_a_planted_error() {
+        let (model, monitor) = (Example::Inventory(6).model().unwrap(), Monitor::default());
+        let error = |plant: &dyn Fn(&mut Simplex<f64>)| {
+            let mut simplex = optimal(&model, Facing::Right, &monitor);
+            plant(&mut simplex);
+            let scan = simplex.ratio_test(&0.0);
+            let certificate = simplex.certificate(&0.0, &scan);
+            certificate.error() / certificate.allowance(0.0)
+        };
+        assert!(error(&|_| {}) < 1e-13);
+        assert!(
+            error(&|simplex| simplex.tableau.potentials[7][0] += 1e-8) > 1e-10,
+            "a wrong gain"
+        );
+        assert!(
+            error(&|simplex| simplex.tableau.potentials[2][0] += 1e-8) > 1e-11,
+            "a wrong potential"
+        );
+        assert!(
+            error(&|simplex| _ = simplex.pivot(0, 0)) > 1e-4,
+            "a policy that is not optimal"
+        );
     }
 }

@@ -1,13 +1,13 @@
-//! The parametric walk: from one critical point to the next, in any number type.
+//! The parametric walk from one critical point to the next: the sensitivity analysis of the paper's Lemma 2.
 
-use super::certificate::{Certificate, worst};
-use super::path::{Path, Step};
 use super::pricing::Scan;
 use super::state::Simplex;
+use super::ties::Ties;
 use crate::Result;
+use crate::certify::CertifiedPath;
+use crate::lp::path::{Line, Step};
+use crate::monitor::Counter;
 use crate::number::Scalar;
-use crate::number::tolerance::{ANCHOR_LIMIT, LEAP, LOOK_AHEAD, TIE_WIDTH, weight};
-use crate::settings::Monitor;
 
 /// Why a walk returned.
 #[derive(Debug, PartialEq)]
@@ -17,175 +17,219 @@ pub(crate) enum Outcome {
     Stalled,
     /// The bases have become easy enough for less precision.
     Eased,
+    /// So few pivots make a piece that blocks of them are quicker.
+    Degenerate,
 }
 
-/// The certified part of a walk, in the number type of the result. A walk in any precision can continue it.
-pub(crate) struct Trail<U> {
-    pub path: Path<U>,
-    last: Option<Certificate>,
-}
-
-impl<U: Scalar> Trail<U> {
-    /// A trail that will end at `end`, in the simplex's own (mirrored) λ.
-    pub fn new(policy: Vec<u32>, end: Option<U>) -> Self {
-        Self { path: Path { to: end, ..Path::starting(policy) }, last: None }
-    }
-
-    /// The weighted error of the stretch that `next` closes and of the one that it opens, if both are in budget.
-    ///
-    /// The LP's value is concave in λ. Between two points it lies above the chord of their lower bounds and
-    /// below the line of any policy, so errors at the ends of a stretch bound those inside it.
-    fn judge(&self, next: &Certificate, from: f64, end: Option<f64>, budget: f64) -> Option<f64> {
-        let own = next.error_up_to(end);
-        let mut joint = 0.0;
-        if let Some(last) = &self.last {
-            let excess = last.value + (next.at - last.at) * last.slope - next.value;
-            // Past critical points too close to tell apart, the new line is reported from the first of them.
-            let overlap = if next.at > from {
-                excess.abs() + (next.at - from) * (next.slope - last.slope).abs()
-            } else {
-                0.0
-            };
-            joint = (worst(excess + next.value_gap, 0.0) + overlap) / weight(next.at);
-        }
-        let input_at_end = end.map_or(next.slope_input, |end| {
-            (next.value_input + (end - next.at) * next.slope_input) / weight(end)
-        });
-        (own <= budget && joint <= 1.5 * budget && next.moments_within(budget))
-            .then(|| own.max(joint) + input_at_end.max(next.value_input / weight(next.at)))
-    }
-}
-
-/// When a walk in extra precision should hand back: after `steps` steps, at a basis of at most `bits`.
-pub(crate) struct Ease {
-    pub steps: usize,
-    pub bits: f64,
+/// When a walk should hand back before its end.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Limits {
+    /// In extra precision: after this many steps, at a basis of at most this many bits.
+    pub ease: Option<(usize, f64)>,
+    /// Once it has taken more pivots than this for each piece.
+    pub pivots_per_piece: Option<usize>,
 }
 
 pub(crate) struct Walk<'a, T, U> {
-    pub simplex: Simplex<T>,
-    pub trail: &'a mut Trail<U>,
-    pub narrow: fn(&T) -> U,
-    pub ease: Option<Ease>,
-    pub monitor: &'a Monitor,
+    simplex: Simplex<'a, T>,
+    certified: &'a mut CertifiedPath<U>,
+    narrow: fn(&T) -> U,
+    limits: Limits,
+    /// The pivots, steps and pieces so far, and the repairs since the last step.
+    pivots: usize,
+    steps: usize,
+    pieces: usize,
+    repairs: u32,
 }
 
-impl<T: Scalar, U: Scalar> Walk<'_, T, U> {
-    /// Walks from `at` to `end`; `None` is +∞.
-    ///
-    /// Each pivot makes the slope strictly better among the bases that are optimal at its λ, so ties cannot
-    /// cycle. In floats the counters below end what rounding might keep going.
+impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
+    /// A walk that continues `certified`, to which `narrow` converts its numbers.
+    pub fn new(
+        simplex: Simplex<'a, T>,
+        certified: &'a mut CertifiedPath<U>,
+        narrow: fn(&T) -> U,
+        limits: Limits,
+    ) -> Self {
+        Self {
+            simplex,
+            certified,
+            narrow,
+            limits,
+            pivots: 0,
+            steps: 0,
+            pieces: 0,
+            repairs: 0,
+        }
+    }
+
+    /// Walks from `at` to `end`; `None` is +∞. The test coefficient of a pair is ζ + λ·ζ′, and a basis is optimal
+    /// until the first of these turns positive.
     pub fn run(mut self, mut at: T, end: Option<T>) -> Result<Outcome> {
-        let first_step = self.trail.path.steps.len();
-        let most_steps = first_step + 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
-        // The first of the critical points that are being passed together.
-        let mut critical = at.clone();
-        let (mut ties, mut leaps, mut repairs) = (0, 0u32, 0);
-        if !self.simplex.optimise(Some(&at), self.monitor)? {
+        if !self.simplex.optimise(Some(&at))? {
             return Ok(Outcome::Stalled);
         }
+        let mut ties = Ties::at(at.clone());
         loop {
-            let scan = self.simplex.scan(&at);
-            let crossing = scan.entering.as_ref().map(|entering| at.plus(&entering.distance));
-            // The weight of an error has a corner at 0, so floats certify a point there.
-            let corner = (!T::EXACT && at.below(&T::nought())).then(T::nought);
-            let next = [crossing.clone(), corner, end.clone()].into_iter().flatten().reduce(T::smaller);
-            let arrived = end.as_ref().is_some_and(|end| !at.below(end));
-            let width = T::slack(TIE_WIDTH * weight(critical.to_float()));
-            let tied =
-                !arrived && crossing.as_ref().is_some_and(|crossing| !critical.plus(&width).below(crossing));
+            let scan = self.simplex.ratio_test(&at);
+            let critical_point = scan
+                .entering
+                .as_ref()
+                .map(|entering| calc!(at + entering.distance))
+                .filter(T::is_number);
+            let next = [
+                critical_point.clone(),
+                self.checkpoint_after(&at),
+                end.clone(),
+            ]
+            .into_iter()
+            .flatten()
+            .reduce(T::smaller);
+            let has_arrived = end.as_ref().is_some_and(|end| !at.below(end));
 
-            if !tied {
-                let Some(bits) = self.record(&critical, &at, next.as_ref(), &scan) else {
-                    repairs += 1;
-                    if self.repair(repairs, &at)? {
+            if has_arrived
+                || !critical_point
+                    .as_ref()
+                    .is_some_and(|point| ties.include(point))
+            {
+                let Some(bits) = self.record(&ties.first, &at, next.as_ref(), &scan) else {
+                    if self.repair(&at)? {
                         continue;
                     }
                     return Ok(Outcome::Stalled);
                 };
-                let taken = self.trail.path.steps.len() - first_step;
-                match &next {
-                    Some(next) if !arrived => critical = next.clone(),
-                    _ => return Ok(Outcome::Finished),
+                let Some(next) = next.as_ref().filter(|_| !has_arrived) else {
+                    return Ok(Outcome::Finished);
+                };
+                if let Some(outcome) = self.reason_to_hand_back(bits) {
+                    return Ok(outcome);
                 }
-                if self.ease.as_ref().is_some_and(|ease| taken >= ease.steps && bits <= ease.bits) {
-                    return Ok(Outcome::Eased);
-                }
-                (ties, leaps, repairs) = (0, 0, 0);
+                ties = Ties::at(next.clone());
             }
 
             at = next.unwrap_or(at);
             self.simplex.move_to(&at);
-            let Some(entering) =
-                scan.entering.filter(|_| crossing.is_some_and(|crossing| !at.below(&crossing)))
-            else {
-                continue;
-            };
-            self.monitor.advance(1)?;
-            ties += 1;
-            let settled = self.simplex.pivot(entering.state, entering.pair)?;
-            // From the second leap on, each allows four times as many single pivots before the next.
-            let most_ties = || self.simplex.capacity() << (2 * leaps.saturating_sub(1));
-            if !settled || (!T::EXACT && ties > most_ties()) {
-                // Block pivots a little further on pass a new recurrent class, or a crowd of ties, at once.
-                (ties, leaps) = (0, leaps + 1);
-                at = at.plus(&T::slack(LEAP * weight(critical.to_float())));
-                at = end.iter().cloned().fold(at, T::smaller);
-                let lost = !T::EXACT && (leaps > 4 || self.trail.path.steps.len() > most_steps);
-                if lost || !self.resume(&at, settled && leaps > 1)? {
+            if let Some(entering) = scan
+                .entering
+                .filter(|_| critical_point.is_some_and(|point| !at.below(&point)))
+            {
+                let is_optimal = self.pivot(entering.state, entering.pair)?;
+                let needs_block = !is_optimal || ties.are_too_many(&self.simplex);
+                if needs_block
+                    && !ties.pass(&mut self.simplex, &mut at, end.as_ref(), is_optimal)?
+                {
                     return Ok(Outcome::Stalled);
                 }
-            } else if !T::EXACT && self.trail.path.steps.len() > most_steps {
-                return Ok(Outcome::Stalled);
             }
         }
     }
 
-    /// Finds an optimal basis after a leap. In a `crowd` the leap was too short for rounding to tell the tied bases
-    /// apart; one from further on is nearly the last of them, and the step back puts right whatever is not.
-    fn resume(&mut self, at: &T, crowd: bool) -> Result<bool> {
-        if !crowd {
-            return self.simplex.optimise(Some(at), self.monitor);
-        }
-        let (ahead, moved) = (at.plus(&T::slack(LOOK_AHEAD * weight(at.to_float()))), self.simplex.moved);
-        self.simplex.optimise(Some(&ahead), self.monitor)?;
-        let found = self.simplex.optimise(Some(at), self.monitor);
-        self.simplex.moved = moved;
-        found
+    fn checkpoint_after(&self, at: &T) -> Option<T> {
+        self.simplex
+            .accuracy
+            .checkpoints
+            .iter()
+            .map(|&point| T::from_float(point))
+            .find(|point| at.below(point))
     }
 
-    /// Adds the present basis to the trail if it can be certified, and returns the bits that it costs.
-    fn record(&mut self, critical: &T, at: &T, next: Option<&T>, scan: &Scan<T>) -> Option<f64> {
-        let mut certificate = Certificate::default();
-        if !T::EXACT {
-            certificate = self.simplex.certificate(at, scan);
-            let budget = self.simplex.accuracy.budget;
-            let error = self.trail.judge(&certificate, critical.to_float(), next.map(T::to_float), budget)?;
-            self.trail.path.error = self.trail.path.error.max(error);
-            self.trail.last = Some(certificate);
+    /// False if the pivot closed a new recurrent class, after which the basis need not be optimal.
+    fn pivot(&mut self, state: usize, pair: u32) -> Result<bool> {
+        let monitor = self.simplex.monitor;
+        monitor.advance(1)?;
+        let is_optimal = self.simplex.pivot(state, pair)?;
+        monitor.count(Counter::Pivot);
+        if !self.simplex.recurrent[state] {
+            monitor.count(Counter::DegeneratePivot);
         }
+        self.pivots += 1;
+        Ok(is_optimal)
+    }
+
+    /// Adds the present basis to the path, from `from` on, if it can be certified. Returns the bits that it costs.
+    fn record(&mut self, from: &T, at: &T, next: Option<&T>, scan: &Scan<T>) -> Option<f64> {
         let (mean, second) = self.simplex.moments();
-        self.trail.path.push(Step {
-            from: Some((self.narrow)(critical)),
+        let mut line = Line {
             mean: (self.narrow)(&mean),
             second: (self.narrow)(&second),
-            changes: std::mem::take(&mut self.simplex.log),
-            moved: std::mem::take(&mut self.simplex.moved),
-            moment_error: certificate.moment_error + 2.0 * ANCHOR_LIMIT * certificate.slope_input,
-        });
-        Some(certificate.bits)
+            moment_error: 0.0,
+        };
+        let (end, budget) = (next.map(T::to_float), self.simplex.accuracy.budget);
+        let mut certificate = (!T::EXACT).then(|| self.simplex.certificate(at, scan));
+        if let Some(certificate) = &mut certificate {
+            line = certificate.line(line.mean, line.second);
+            // A penalty in a state that is not visited spoils the potentials, but cannot change the line.
+            if let Some((earlier, step)) = self.certified.last.zip(self.certified.path.steps.last())
+                && !self.simplex.class_changed
+                && !certificate.moments_within(budget)
+            {
+                (*certificate, line) = (certificate.with_line_of(&earlier), step.line.clone());
+            }
+            self.certified
+                .accepts(certificate, from.to_float(), end, budget)
+                .then_some(())?;
+        }
+        let (changes, moved) = (
+            std::mem::take(&mut self.simplex.log),
+            std::mem::take(&mut self.simplex.moved),
+        );
+        let is_new = moved
+            || self
+                .certified
+                .path
+                .steps
+                .last()
+                .is_none_or(|last| !T::EXACT && last.line.differs(&line));
+        (self.steps, self.pieces, self.repairs) =
+            (self.steps + 1, self.pieces + usize::from(is_new), 0);
+        self.simplex.class_changed = false;
+        let step = Step {
+            from: Some((self.narrow)(from)),
+            line,
+            changes,
+            moved,
+            error: 0.0,
+        };
+        match certificate {
+            Some(certificate) => self.certified.push(step, certificate, end),
+            None => self.certified.path.push(step),
+        }
+        Some(certificate.map_or(0.0, |certificate| {
+            certificate.bits - (certificate.allowance(certificate.at) / 2.0).log2()
+        }))
     }
 
-    /// Tries the remedies for a failed certificate, cheapest first. False when none is left.
-    fn repair(&mut self, attempt: u32, at: &T) -> Result<bool> {
-        match attempt {
+    /// Tries the next remedy for a failed certificate, cheapest first. False when none is left.
+    fn repair(&mut self, at: &T) -> Result<bool> {
+        self.repairs += 1;
+        match self.repairs {
             1 => self.simplex.refine(),
             2 => {
                 self.simplex.refactorise()?;
-                return self.simplex.optimise(Some(at), self.monitor);
+                return self.simplex.optimise(Some(at));
             }
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    fn reason_to_hand_back(&self, bits: f64) -> Option<Outcome> {
+        // No true walk is this long; rounding is keeping it going.
+        let is_endless =
+            !T::EXACT && self.steps > 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
+        if self
+            .limits
+            .pivots_per_piece
+            .is_some_and(|most| self.pivots >= most * (self.pieces + 1))
+        {
+            Some(Outcome::Degenerate)
+        } else if self
+            .limits
+            .ease
+            .is_some_and(|(steps, most)| self.steps >= steps && bits <= most)
+        {
+            Some(Outcome::Eased)
+        } else {
+            is_endless.then_some(Outcome::Stalled)
+        }
     }
 }

@@ -24,7 +24,9 @@ impl Desk {
         let desk = Self(tempfile::tempdir().unwrap());
         for name in ["inventory.csv", "venture.csv", "wind_battery.csv"] {
             std::fs::copy(
-                Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name),
+                Path::new(env!("CARGO_MANIFEST_DIR"))
+                    .join("data")
+                    .join(name),
                 desk.0.path().join(name),
             )
             .unwrap();
@@ -53,7 +55,11 @@ impl Desk {
     fn run(&self, words: &str) -> Ran {
         let done = self.command(words).output().unwrap();
         let [out, err] = [done.stdout, done.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran { status: done.status.code().unwrap(), out, err }
+        Ran {
+            status: done.status.code().unwrap(),
+            out,
+            err,
+        }
     }
 
     fn ok(&self, words: &str) -> Ran {
@@ -78,5 +84,8 @@ impl Desk {
 }
 
 fn assert_near(found: &Value, expected: f64) {
-    assert!((found.as_f64().unwrap() - expected).abs() < 1e-8, "{found} for {expected}");
+    assert!(
+        (found.as_f64().unwrap() - expected).abs() < 1e-8,
+        "{found} for {expected}"
+    );
 }

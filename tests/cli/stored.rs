@@ -10,13 +10,20 @@ fn version_1_results_open() {
     desk.ok("check inventory.csv --curve curve.json");
     for policy in ["curve.json", "policies.csv"] {
         assert_near(
-            &desk.json(&format!("evaluate inventory.csv --beta 10 --policy {policy}"))["eta"],
+            &desk.json(&format!(
+                "evaluate inventory.csv --beta 10 --policy {policy}"
+            ))["eta"],
             4.499711579,
         );
     }
     desk.write(
         "newer.json",
-        &desk.read("curve.json").replace("\"format_version\": 1", "\"format_version\": 99"),
+        &desk
+            .read("curve.json")
+            .replace("\"format_version\": 1", "\"format_version\": 99"),
     );
-    desk.refuses("evaluate inventory.csv --policy newer.json", "needs a newer plp-mv");
+    desk.refuses(
+        "evaluate inventory.csv --policy newer.json",
+        "needs a newer plp-mv",
+    );
 }

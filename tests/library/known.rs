@@ -23,9 +23,17 @@ fn capacity_4_has_the_eight_known_pieces() {
     let curve = sweep(&inventory(4), &Settings::new().beta(10.0)).unwrap();
     assert_eq!(curve.pieces().len(), known.len());
     for (piece, known) in curve.pieces().iter().zip(known) {
-        let found = [piece.y_from.unwrap_or(f64::NEG_INFINITY), piece.mean, piece.variance, piece.eta];
+        let found = [
+            piece.y_from.unwrap_or(f64::NEG_INFINITY),
+            piece.mean,
+            piece.variance,
+            piece.eta,
+        ];
         assert!(
-            found.iter().zip(known).all(|(&found, known)| found == known || (found - known).abs() < 1e-9),
+            found
+                .iter()
+                .zip(known)
+                .all(|(&found, known)| found == known || (found - known).abs() < 1e-9),
             "{piece:?}"
         );
     }
@@ -38,7 +46,12 @@ fn capacity_4_has_the_eight_known_pieces() {
     assert_eq!(minima, ["6.960", "5.376", "4.500", "6.382"]);
     assert_eq!(format!("{:.3}", curve.optimum().y), "-3.891");
     assert_eq!(
-        curve.optimum().policy.iter().map(|(_, order)| order).collect::<Vec<_>>(),
+        curve
+            .optimum()
+            .policy
+            .iter()
+            .map(|(_, order)| order)
+            .collect::<Vec<_>>(),
         ["2", "0", "2", "1", "0"]
     );
 }
@@ -48,7 +61,10 @@ fn the_papers_algorithms_find_the_exact_optimum_in_7_and_5_solves() {
     let (model, settings) = (inventory(4), Settings::new().beta(q(10, 1)));
     for (method, solves) in [(Method::Shrink, 7), (Method::ShrinkPlus, 5)] {
         let found = solve(&model, &settings.clone().method(method)).unwrap();
-        assert_eq!((found.eta, found.trace.len()), (q(48379791760946507, 10751753955078125), solves));
+        assert_eq!(
+            (found.eta, found.trace.len()),
+            (q(48379791760946507, 10751753955078125), solves)
+        );
         assert!(found.trace[solves - 1].domain.is_empty());
     }
 }
@@ -57,7 +73,12 @@ fn the_papers_algorithms_find_the_exact_optimum_in_7_and_5_solves() {
 fn algorithm_1_removes_closed_intervals_and_keeps_open_ends() {
     let model = inventory::<Q>(4);
     let (low, high) = model.info().reward_range;
-    let trace = solve(&model, &Settings::new().beta(q(10, 1)).method(Method::Shrink)).unwrap().trace;
+    let trace = solve(
+        &model,
+        &Settings::new().beta(q(10, 1)).method(Method::Shrink),
+    )
+    .unwrap()
+    .trace;
     let (first, middle) = (&trace[0], (&low + &high) / q(2, 1));
     let cut = [first.mean.clone(), &middle + &middle - &first.mean];
     let left: Vec<_> = first
@@ -68,15 +89,29 @@ fn algorithm_1_removes_closed_intervals_and_keeps_open_ends() {
     assert_eq!(first.y, middle);
     assert_eq!(
         left,
-        [(&low, true, cut.iter().min().unwrap(), false), (cut.iter().max().unwrap(), false, &high, true)]
+        [
+            (&low, true, cut.iter().min().unwrap(), false),
+            (cut.iter().max().unwrap(), false, &high, true)
+        ]
     );
 }
 
 #[test]
 fn local_search_stops_at_the_minimum_near_its_start() {
-    for (start, eta) in [(-7.0, "6.960"), (-5.5, "5.376"), (-4.0, "4.500"), (-1.0, "6.382")] {
-        let found =
-            solve(&inventory(4), &Settings::new().beta(10.0).method(Method::Local).initial_y(start)).unwrap();
+    for (start, eta) in [
+        (-7.0, "6.960"),
+        (-5.5, "5.376"),
+        (-4.0, "4.500"),
+        (-1.0, "6.382"),
+    ] {
+        let found = solve(
+            &inventory(4),
+            &Settings::new()
+                .beta(10.0)
+                .method(Method::Local)
+                .initial_y(start),
+        )
+        .unwrap();
         assert_eq!(format!("{:.3}", found.eta), eta);
     }
 }
@@ -111,7 +146,10 @@ fn larger_capacities_have_the_known_pieces_and_optima() {
 
 #[test]
 fn the_discounted_optimum_is_the_known_one() {
-    let settings = Settings::new().beta(10.0).discount(0.9).start(plp_mv::Start::State("0".into()));
+    let settings = Settings::new()
+        .beta(10.0)
+        .discount(0.9)
+        .start(plp_mv::Start::State("0".into()));
     assert!((sweep(&inventory(4), &settings).unwrap().optimum().eta - 4.3876910036).abs() < 1e-10);
     assert!((solve(&inventory(4), &settings).unwrap().eta - 4.3876910036).abs() < 1e-10);
 }

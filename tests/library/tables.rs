@@ -22,11 +22,20 @@ const NUMERIC: &str = "state,action,next_state,probability,reward
 fn worded() -> String {
     let rename = |line: &str| {
         let mut cells: Vec<&str> = line.split(',').collect();
-        [0, 2].into_iter().for_each(|at| cells[at] = if cells[at] == "1" { "café plein" } else { "vide" });
+        [0, 2].into_iter().for_each(|at| {
+            cells[at] = if cells[at] == "1" {
+                "café plein"
+            } else {
+                "vide"
+            }
+        });
         cells[1] = if cells[1] == "0" { "wait" } else { "go" };
         cells.join(",") + "\n"
     };
-    format!("{HEADER}\n{}", NUMERIC.lines().skip(1).map(rename).collect::<String>())
+    format!(
+        "{HEADER}\n{}",
+        NUMERIC.lines().skip(1).map(rename).collect::<String>()
+    )
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Model<Q>, Error> {
@@ -36,17 +45,28 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Model<Q>, Error> {
 /// The exact curve with its policies, in no particular order of the states.
 fn answer(model: &Model<Q>) -> String {
     let curve = sweep(model, &Settings::new().start(Start::Uniform)).unwrap();
-    let policies =
-        curve.changes().map(|changes| changes.into_iter().collect::<std::collections::BTreeMap<_, _>>());
+    let policies = curve.changes().map(|changes| {
+        changes
+            .into_iter()
+            .collect::<std::collections::BTreeMap<_, _>>()
+    });
     format!("{:?} {:?}", curve.pieces(), policies.collect::<Vec<_>>())
 }
 
 fn by_line(text: &str, change: impl Fn(usize, &str) -> String) -> String {
-    text.lines().enumerate().map(|(index, line)| change(index, line) + "\n").collect()
+    text.lines()
+        .enumerate()
+        .map(|(index, line)| change(index, line) + "\n")
+        .collect()
 }
 
 fn by_cell(text: &str, separator: &str, change: impl Fn(&str) -> String) -> String {
-    by_line(text, |_, line| line.split(',').map(&change).collect::<Vec<_>>().join(separator))
+    by_line(text, |_, line| {
+        line.split(',')
+            .map(&change)
+            .collect::<Vec<_>>()
+            .join(separator)
+    })
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -56,9 +76,13 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 }
 
 fn saved_forms(clean: &str) -> Vec<(&'static str, Vec<u8>)> {
-    let utf16 =
-        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-    let (marked, body) = (format!("\u{FEFF}{clean}"), clean.split_once('\n').unwrap().1);
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
+    let (marked, body) = (
+        format!("\u{FEFF}{clean}"),
+        clean.split_once('\n').unwrap().1,
+    );
     let continental = clean.replace(',', ";").replace('.', ",");
     let texts = [
         ("byte-order mark", marked.clone()),
@@ -67,65 +91,136 @@ fn saved_forms(clean: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("no last line end", clean.trim_end().to_owned()),
         ("Ctrl-Z", format!("{clean}\u{1A}")),
         ("quotes", by_cell(clean, ",", |cell| format!("\"{cell}\""))),
-        ("padding", by_cell(clean, ",", |cell| format!("  {cell}\u{A0}"))),
-        ("padded quotes", by_cell(clean, " , ", |cell| format!("\"{cell}\""))),
+        (
+            "padding",
+            by_cell(clean, ",", |cell| format!("  {cell}\u{A0}")),
+        ),
+        (
+            "padded quotes",
+            by_cell(clean, " , ", |cell| format!("\"{cell}\"")),
+        ),
         ("tabs", clean.replace(',', "\t")),
         ("bars", clean.replace(',', "|")),
         (
             "spaces",
-            by_cell(clean, "  ", |cell| if cell.contains(' ') { format!("\"{cell}\"") } else { cell.into() }),
+            by_cell(clean, "  ", |cell| {
+                if cell.contains(' ') {
+                    format!("\"{cell}\"")
+                } else {
+                    cell.into()
+                }
+            }),
         ),
         ("semicolons", clean.replace(',', ";")),
         ("decimal commas", continental.clone()),
-        ("quoted decimal commas", by_cell(clean, ",", |cell| format!("\"{}\"", cell.replace('.', ",")))),
+        (
+            "quoted decimal commas",
+            by_cell(clean, ",", |cell| format!("\"{}\"", cell.replace('.', ","))),
+        ),
         ("thousands", clean.replace("1250.5", "\"1,250.5\"")),
-        ("continental thousands", continental.replace("1250,5", "1.250,5")),
-        ("dollars", clean.replace("1250.5", "\"$1,250.50 \"").replace("-2", "-$2.00")),
-        ("euros", continental.replace("1250,5", "1.250,50 €").replace("-2", "-2,00 €")),
+        (
+            "continental thousands",
+            continental.replace("1250,5", "1.250,5"),
+        ),
+        (
+            "dollars",
+            clean
+                .replace("1250.5", "\"$1,250.50 \"")
+                .replace("-2", "-$2.00"),
+        ),
+        (
+            "euros",
+            continental
+                .replace("1250,5", "1.250,50 €")
+                .replace("-2", "-2,00 €"),
+        ),
         ("accounts", clean.replace("-2", "($2.00)")),
         ("aligned accounts", clean.replace("-2", " $ (2.00)")),
         ("trailing minus", clean.replace("-2", "2-")),
         ("code block", format!("```csv\n{clean}```\n")),
         ("sep=", format!("sep=;\n{continental}")),
-        ("title", format!("Stock model, by state and action,,,,\n,,,,\n{clean}")),
-        ("comments", by_line(clean, |_, line| format!("# it's a \"note\n{line}"))),
+        (
+            "title",
+            format!("Stock model, by state and action,,,,\n,,,,\n{clean}"),
+        ),
+        (
+            "comments",
+            by_line(clean, |_, line| format!("# it's a \"note\n{line}")),
+        ),
         (
             "a comment that names the columns",
             format!("# reward,probability,next_state,action,state\n{clean}"),
         ),
-        ("a row commented out", format!("{clean}#{}", body.lines().next().unwrap())),
+        (
+            "a row commented out",
+            format!("{clean}#{}", body.lines().next().unwrap()),
+        ),
         ("NumPy's header", format!("# {clean}")),
-        ("empty rows", by_line(clean, |_, line| format!("\n{line}\n,,,,\n  "))),
+        (
+            "empty rows",
+            by_line(clean, |_, line| format!("\n{line}\n,,,,\n  ")),
+        ),
         (
             "index column",
-            by_line(
-                clean,
-                |index, line| if index == 0 { format!(",{line}") } else { format!("{index},{line}") },
-            ),
+            by_line(clean, |index, line| {
+                if index == 0 {
+                    format!(",{line}")
+                } else {
+                    format!("{index},{line}")
+                }
+            }),
         ),
         (
             "numbered rows",
-            by_line(
-                clean,
-                |index, line| if index == 0 { format!("#,{line}") } else { format!("{index},{line}") },
-            ),
+            by_line(clean, |index, line| {
+                if index == 0 {
+                    format!("#,{line}")
+                } else {
+                    format!("{index},{line}")
+                }
+            }),
         ),
-        ("empty last column", by_line(clean, |_, line| format!("{line},"))),
+        (
+            "empty last column",
+            by_line(clean, |_, line| format!("{line},")),
+        ),
         (
             "notes column",
             by_line(clean, |index, line| {
-                format!("{line},{}", if index == 0 { "note" } else { "\"two\nlines\"" })
+                format!(
+                    "{line},{}",
+                    if index == 0 { "note" } else { "\"two\nlines\"" }
+                )
             }),
         ),
         ("header again", format!("{clean}{HEADER}\n")),
-        ("capitals", format!("State,ACTION,Next State,Probability,Reward (EUR)\n{body}")),
-        ("CRAAM", format!("idstatefrom,idaction,idstateto,probability,reward\n{body}")),
-        ("mdpsolver", format!("stateFrom,action,stateTo,prob,reward\n{body}")),
+        (
+            "capitals",
+            format!("State,ACTION,Next State,Probability,Reward (EUR)\n{body}"),
+        ),
+        (
+            "CRAAM",
+            format!("idstatefrom,idaction,idstateto,probability,reward\n{body}"),
+        ),
+        (
+            "mdpsolver",
+            format!("stateFrom,action,stateTo,prob,reward\n{body}"),
+        ),
         ("short names", format!("from,action,to,p,r\n{body}")),
-        ("columns reversed", by_line(clean, |_, line| line.rsplit(',').collect::<Vec<_>>().join(","))),
+        (
+            "columns reversed",
+            by_line(clean, |_, line| {
+                line.rsplit(',').collect::<Vec<_>>().join(",")
+            }),
+        ),
         (
             "rows mixed",
-            format!("{HEADER}\n{}", [5, 0, 3, 2, 1, 4].map(|row| body.lines().nth(row).unwrap()).join("\n")),
+            format!(
+                "{HEADER}\n{}",
+                [5, 0, 3, 2, 1, 4]
+                    .map(|row| body.lines().nth(row).unwrap())
+                    .join("\n")
+            ),
         ),
         (
             "costs",
@@ -148,10 +243,16 @@ fn saved_forms(clean: &str) -> Vec<(&'static str, Vec<u8>)> {
         ),
         (
             "probability 0",
-            format!("{clean}{},elsewhere,0,99\n", body.splitn(3, ',').take(2).collect::<Vec<_>>().join(",")),
+            format!(
+                "{clean}{},elsewhere,0,99\n",
+                body.splitn(3, ',').take(2).collect::<Vec<_>>().join(",")
+            ),
         ),
     ];
-    let mut forms: Vec<_> = texts.into_iter().map(|(name, text)| (name, text.into_bytes())).collect();
+    let mut forms: Vec<_> = texts
+        .into_iter()
+        .map(|(name, text)| (name, text.into_bytes()))
+        .collect();
     forms.extend([
         ("UTF-16", utf16(&marked, u16::to_le_bytes)),
         ("UTF-16, big end first", utf16(&marked, u16::to_be_bytes)),
@@ -167,7 +268,10 @@ fn saved_forms(clean: &str) -> Vec<(&'static str, Vec<u8>)> {
 fn every_saved_form_gives_the_clean_result() {
     for clean in [NUMERIC.to_owned(), worded()] {
         let expected = answer(&read(&clean).unwrap());
-        let near = ReadOptions::new().read_from::<f64>(clean.as_bytes(), "m.csv").unwrap().info();
+        let near = ReadOptions::new()
+            .read_from::<f64>(clean.as_bytes(), "m.csv")
+            .unwrap()
+            .info();
         for (name, bytes) in saved_forms(&clean) {
             assert_eq!(
                 answer(&read(&bytes).unwrap_or_else(|error| panic!("{name}: {error}"))),
@@ -175,7 +279,11 @@ fn every_saved_form_gives_the_clean_result() {
                 "{name}"
             );
             assert_eq!(
-                ReadOptions::new().read_from::<f64>(&bytes[..], "m.csv").unwrap().info().transitions,
+                ReadOptions::new()
+                    .read_from::<f64>(&bytes[..], "m.csv")
+                    .unwrap()
+                    .info()
+                    .transitions,
                 near.transitions,
                 "{name}"
             );
@@ -185,8 +293,9 @@ fn every_saved_form_gives_the_clean_result() {
 
 #[test]
 fn lines_that_straddle_blocks_are_read_whole() {
-    let rows: String =
-        (0..30_000).map(|state| format!("é{state},go,é{},1,{state}\r\n", (state + 1) % 30_000)).collect();
+    let rows: String = (0..30_000)
+        .map(|state| format!("é{state},go,é{},1,{state}\r\n", (state + 1) % 30_000))
+        .collect();
     let text = format!("{HEADER}\r\n{rows}x,go,x,1,oops\r\n");
     for bytes in [
         text.clone().into_bytes(),
@@ -205,21 +314,40 @@ fn labels_are_text() {
         "{HEADER}\n7,a,007,1,0\n007,a,#1,1,0\n#1,a,\"x,\"\"y\"\"\",1,0\n\"x,\"\"y\"\"\",a,7,1,0\n"
     ))
     .unwrap();
-    assert_eq!(model.states().collect::<Vec<_>>(), ["7", "007", "x,\"y\"", "#1"]);
+    assert_eq!(
+        model.states().collect::<Vec<_>>(),
+        ["7", "007", "x,\"y\"", "#1"]
+    );
     assert!(model.notices().is_empty());
 }
 
 #[test]
 fn repairs_are_made_and_told() {
-    let model =
-        read(format!("{HEADER}\na,x,a,0.3333,0\na,x,a,0.3333,3\na,x,a,0.3333,6\na,y,end,1,0\n")).unwrap();
+    let model = read(format!(
+        "{HEADER}\na,x,a,0.3333,0\na,x,a,0.3333,3\na,x,a,0.3333,6\na,y,end,1,0\n"
+    ))
+    .unwrap();
     assert!(
         model.notices()[0].contains("absorbing at reward 0: \"end\"")
             && model.notices()[1].contains("1.0e-4")
     );
-    let curve = sweep(&model, &Settings::new().beta(q(0, 1)).start(Start::State("a".into()))).unwrap();
-    assert_eq!((&curve.optimum().mean, &curve.optimum().variance), (&q(3, 1), &q(6, 1)));
-    assert!(read("state,action,to,p,cost\na,x,a,1,2\n").unwrap().notices()[0].contains("reward = −cost"));
+    let curve = sweep(
+        &model,
+        &Settings::new()
+            .beta(q(0, 1))
+            .start(Start::State("a".into())),
+    )
+    .unwrap();
+    assert_eq!(
+        (&curve.optimum().mean, &curve.optimum().variance),
+        (&q(3, 1), &q(6, 1))
+    );
+    assert!(
+        read("state,action,to,p,cost\na,x,a,1,2\n")
+            .unwrap()
+            .notices()[0]
+            .contains("reward = −cost")
+    );
 }
 
 fn refusal(bytes: impl AsRef<[u8]>) -> String {
@@ -230,24 +358,57 @@ fn refusal(bytes: impl AsRef<[u8]>) -> String {
 fn errors_name_the_place_the_text_and_the_way_out() {
     for (rows, expected) in [
         ("a,x,a,1,\n", "m.csv, line 2, column 5: the reward is empty"),
-        ("a,x,a,1,NaN\n", "line 2, column 5: the reward \"NaN\" is not a number"),
-        ("a,x,a,inf,1\n", "line 2, column 4: the probability \"inf\" is not a number"),
-        ("a,x,a,-1,1\n", "line 2, column 4: the probability \"-1\" is negative"),
+        (
+            "a,x,a,1,NaN\n",
+            "line 2, column 5: the reward \"NaN\" is not a number",
+        ),
+        (
+            "a,x,a,inf,1\n",
+            "line 2, column 4: the probability \"inf\" is not a number",
+        ),
+        (
+            "a,x,a,-1,1\n",
+            "line 2, column 4: the probability \"-1\" is negative",
+        ),
         ("a,,a,1,1\n", "line 2, column 2: the action is empty"),
-        ("a,x,a\n", "line 2, column 4: the row \"a\" ends before its probability"),
-        ("a,x,a,1,2,5\n", "line 2, column 6: the row has 6 cells but the header has 5"),
-        ("a,x,a,1,1\n\nb,y,a,0.01,1\n", "line 4: the probabilities of state \"b\", action \"y\" sum to 0.01"),
+        (
+            "a,x,a\n",
+            "line 2, column 4: the row \"a\" ends before its probability",
+        ),
+        (
+            "a,x,a,1,2,5\n",
+            "line 2, column 6: the row has 6 cells but the header has 5",
+        ),
+        (
+            "a,x,a,1,1\n\nb,y,a,0.01,1\n",
+            "line 4: the probabilities of state \"b\", action \"y\" sum to 0.01",
+        ),
         ("a,x,a,0.5,1\na,x,a,0.49,1\n", "sum to 0.99"),
         ("a,x,a,0,1\n", "sum to 0"),
-        ("a,x,\"a,1,1\nb,x,a,1,1\n", "line 2, column 3: a quote opens here"),
-        ("1,x,1.0,1,1\n", "the next state \"1.0\" has no rows, but \"1\" has"),
-        ("low,x,Ｌｏｗ,1,1\n", "the next state \"Ｌｏｗ\" has no rows, but \"low\" has"),
+        (
+            "a,x,\"a,1,1\nb,x,a,1,1\n",
+            "line 2, column 3: a quote opens here",
+        ),
+        (
+            "1,x,1.0,1,1\n",
+            "the next state \"1.0\" has no rows, but \"1\" has",
+        ),
+        (
+            "low,x,Ｌｏｗ,1,1\n",
+            "the next state \"Ｌｏｗ\" has no rows, but \"low\" has",
+        ),
         (
             "café,x,café,1,1\ncafe\u{301},y,café,1,2\n",
             "look the same, but their accents are encoded differently",
         ),
-        ("a,x,a,1,\"1,250\"\n", "line 2, column 5: \"1,250\" may be a decimal or a number of thousands"),
-        ("a,x,a,1,$1\na,y,a,1,€1\n", "line 3, column 5: the reward \"€1\" brings in a second currency"),
+        (
+            "a,x,a,1,\"1,250\"\n",
+            "line 2, column 5: \"1,250\" may be a decimal or a number of thousands",
+        ),
+        (
+            "a,x,a,1,$1\na,y,a,1,€1\n",
+            "line 3, column 5: the reward \"€1\" brings in a second currency",
+        ),
         ("a,x,a,1,(-1)\n", "the reward \"(-1)\" is not a number"),
         ("a,x,a,1,1$5\n", "the reward \"1$5\" is not a number"),
         ("a,x,a,1,1e999999999\n", "exponent beyond the limit"),
@@ -260,12 +421,24 @@ fn errors_name_the_place_the_text_and_the_way_out() {
     for (bytes, expected) in [
         (&b""[..], "the file has no rows"),
         (b"0,0,0,1,5\n", "line 1: found no header"),
-        (b"here,action,there,p,reward\n", "--columns state=HEADER,next_state=HEADER"),
+        (
+            b"here,action,there,p,reward\n",
+            "--columns state=HEADER,next_state=HEADER",
+        ),
         (b"state,action,to,p\na,x,a,1\n", "--reward-file"),
         (b"state,action,to,p,reward,cost\n", "unclear which column"),
-        (b"a,x,a,1,1\nstate,action,to,p,reward\n", "line 1: this row is above the header"),
-        (b"state;action;to;p;reward\na;x;a;0,5;1.250\n", "\"1.250\" may be a decimal"),
-        (b"state,action,to,p,reward\n\xC3\xA9,x,\xE9,1,1\n", "line 2, column 6: the byte 0xe9 is not UTF-8"),
+        (
+            b"a,x,a,1,1\nstate,action,to,p,reward\n",
+            "line 1: this row is above the header",
+        ),
+        (
+            b"state;action;to;p;reward\na;x;a;0,5;1.250\n",
+            "\"1.250\" may be a decimal",
+        ),
+        (
+            b"state,action,to,p,reward\n\xC3\xA9,x,\xE9,1,1\n",
+            "line 2, column 6: the byte 0xe9 is not UTF-8",
+        ),
         (b"PK\x03\x04", "save the sheet as CSV"),
         (&gzip(NUMERIC.as_bytes())[..60], "m.csv: "),
     ] {
@@ -275,7 +448,12 @@ fn errors_name_the_place_the_text_and_the_way_out() {
 
 #[test]
 fn bad_rows_are_reported_together_up_to_a_cap() {
-    assert_eq!(refusal(format!("{HEADER}\n{}", "a,x,a,?,1\n".repeat(3))).lines().count(), 3);
+    assert_eq!(
+        refusal(format!("{HEADER}\n{}", "a,x,a,?,1\n".repeat(3)))
+            .lines()
+            .count(),
+        3
+    );
     assert!(
         refusal(format!("{HEADER}\n{}", "a,x,a,?,1\n".repeat(50)))
             .ends_with("stopped after 20 faults; there may be more")
@@ -284,36 +462,63 @@ fn bad_rows_are_reported_together_up_to_a_cap() {
 
 #[test]
 fn endless_and_inflated_input_is_refused() {
-    let endless = ReadOptions::new().read_from::<f64>(HEADER.as_bytes().chain(io::repeat(b'x')), "m.csv");
-    assert!(endless.unwrap_err().to_string().contains("line 1: the line is longer than the limit"));
+    let endless =
+        ReadOptions::new().read_from::<f64>(HEADER.as_bytes().chain(io::repeat(b'x')), "m.csv");
+    assert!(
+        endless
+            .unwrap_err()
+            .to_string()
+            .contains("line 1: the line is longer than the limit")
+    );
     let padding = gzip(format!("#{}\n", " ".repeat(1_000_000)).as_bytes());
     assert!(
-        refusal([gzip(NUMERIC.as_bytes()), padding.repeat(1000)].concat()).contains("times the packed size")
+        refusal([gzip(NUMERIC.as_bytes()), padding.repeat(1000)].concat())
+            .contains("times the packed size")
     );
-    assert!(refusal(format!("{HEADER}\na,x,a,1,{}\n", "1".repeat(10_001))).contains("10000 characters"));
+    assert!(
+        refusal(format!("{HEADER}\na,x,a,1,{}\n", "1".repeat(10_001))).contains("10000 characters")
+    );
 }
 
 #[test]
 fn options_map_columns_pick_a_model_and_add_rewards() {
-    let (expected, body) = (answer(&read(NUMERIC).unwrap()), NUMERIC.split_once('\n').unwrap().1);
+    let (expected, body) = (
+        answer(&read(NUMERIC).unwrap()),
+        NUMERIC.split_once('\n').unwrap().1,
+    );
     let with = |options: ReadOptions, text: &str| options.read_from::<Q>(text.as_bytes(), "m.csv");
-    let named = ReadOptions::new().column("state", "von").column("next_state", "NACH").column("reward", "5");
-    assert_eq!(answer(&with(named, &format!("von,action,nach,p,Ertrag\n{body}")).unwrap()), expected);
+    let named = ReadOptions::new()
+        .column("state", "von")
+        .column("next_state", "NACH")
+        .column("reward", "5");
+    assert_eq!(
+        answer(&with(named, &format!("von,action,nach,p,Ertrag\n{body}")).unwrap()),
+        expected
+    );
     let numbered = HEADER
         .split(',')
         .zip(1..)
-        .fold(ReadOptions::new(), |options, (role, place)| options.column(role, &place.to_string()));
+        .fold(ReadOptions::new(), |options, (role, place)| {
+            options.column(role, &place.to_string())
+        });
     assert_eq!(answer(&with(numbered, body).unwrap()), expected);
 
-    let stacked =
-        format!("{HEADER},idoutcome\n9,9,9,1,9,0\n{}", by_line(body, |_, line| format!("{line},1")));
-    assert!(
-        refusal(&stacked)
-            .contains("\"idoutcome\" stacks several models, such as \"0\", \"1\"; pick one with --outcome")
+    let stacked = format!(
+        "{HEADER},idoutcome\n9,9,9,1,9,0\n{}",
+        by_line(body, |_, line| format!("{line},1"))
     );
-    assert_eq!(answer(&with(ReadOptions::new().outcome("1"), &stacked).unwrap()), expected);
+    assert!(refusal(&stacked).contains(
+        "\"idoutcome\" stacks several models, such as \"0\", \"1\"; pick one with --outcome"
+    ));
+    assert_eq!(
+        answer(&with(ReadOptions::new().outcome("1"), &stacked).unwrap()),
+        expected
+    );
     assert!(
-        with(ReadOptions::new().outcome("2"), &stacked).unwrap_err().to_string().contains("no row has \"2\"")
+        with(ReadOptions::new().outcome("2"), &stacked)
+            .unwrap_err()
+            .to_string()
+            .contains("no row has \"2\"")
     );
 
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -325,27 +530,51 @@ fn options_map_columns_pick_a_model_and_add_rewards() {
         )
     };
     let whole = |[first, second, third]: [i32; 3]| {
-        answer(&read(format!("{HEADER}\na,x,b,1,{first}\na,y,a,1,{second}\nb,x,a,1,{third}")).unwrap())
+        answer(
+            &read(format!(
+                "{HEADER}\na,x,b,1,{first}\na,y,a,1,{second}\nb,x,a,1,{third}"
+            ))
+            .unwrap(),
+        )
     };
-    assert_eq!(answer(&paid("state,reward\nb,5\na,1\n").unwrap()), whole([1, 1, 5]));
-    assert_eq!(answer(&paid("stateFrom;action;cost\na;x;1\na;y;2\nb;x;-3\n").unwrap()), whole([-1, -2, 3]));
+    assert_eq!(
+        answer(&paid("state,reward\nb,5\na,1\n").unwrap()),
+        whole([1, 1, 5])
+    );
+    assert_eq!(
+        answer(&paid("stateFrom;action;cost\na;x;1\na;y;2\nb;x;-3\n").unwrap()),
+        whole([-1, -2, 3])
+    );
     for (rewards, expected) in [
         ("a,1\n", "no reward for state \"b\""),
         ("a,1\nb,1\nc,1\n", "line 4"),
         ("a,1\na,2\n", "has a reward already"),
     ] {
-        assert!(paid(&format!("state,reward\n{rewards}")).unwrap_err().to_string().contains(expected));
+        assert!(
+            paid(&format!("state,reward\n{rewards}"))
+                .unwrap_err()
+                .to_string()
+                .contains(expected)
+        );
     }
 }
 
 /// A ring of states that pay 0 and 1 in turn. Each label holds a line break, so state `k` begins on line `3k + 2`.
 fn long_ring(states: usize) -> Vec<String> {
-    let row = |state: usize| format!("\"s\n{state}\",go,\"s\n{}\",1,{}\n", (state + 1) % states, state % 2);
+    let row = |state: usize| {
+        format!(
+            "\"s\n{state}\",go,\"s\n{}\",1,{}\n",
+            (state + 1) % states,
+            state % 2
+        )
+    };
     (0..states).map(row).collect()
 }
 
 fn read_on(threads: usize, rows: &[String]) -> Result<Model, Error> {
-    ReadOptions::new().threads(threads).read_from(format!("{HEADER}\n{}", rows.concat()).as_bytes(), "m.csv")
+    ReadOptions::new()
+        .threads(threads)
+        .read_from(format!("{HEADER}\n{}", rows.concat()).as_bytes(), "m.csv")
 }
 
 #[test]
@@ -354,7 +583,11 @@ fn a_long_table_is_read_whole_on_any_number_of_threads() {
         let mut rows = long_ring(states);
         rows.insert(states - 1, format!("# a comment\n\n{HEADER}\n"));
         let model = read_on(threads, &rows).unwrap();
-        assert!(model.states().eq((0..states).map(|state| format!("s\n{state}"))));
+        assert!(
+            model
+                .states()
+                .eq((0..states).map(|state| format!("s\n{state}")))
+        );
         let curve = sweep(&model, &Settings::new()).unwrap();
         let best = curve.optimum();
         assert!((best.mean - 0.5).abs() < 1e-12 && (best.variance - 0.25).abs() < 1e-12);
@@ -366,13 +599,19 @@ fn faults_late_in_a_long_table_keep_their_lines_and_their_order() {
     let spoilt = |bad_rows: std::ops::Range<usize>, zero_byte: Option<usize>| {
         let mut rows = long_ring(50_000);
         bad_rows.for_each(|state| rows[state] = rows[state].replace(",1,", ",one,"));
-        zero_byte.into_iter().for_each(|state| rows[state].insert(0, '\0'));
-        let [alone, shared] = [1, 2].map(|threads| read_on(threads, &rows).unwrap_err().to_string());
+        zero_byte
+            .into_iter()
+            .for_each(|state| rows[state].insert(0, '\0'));
+        let [alone, shared] =
+            [1, 2].map(|threads| read_on(threads, &rows).unwrap_err().to_string());
         assert_eq!(alone, shared);
         shared
     };
     assert!(spoilt(49_999..50_000, None).contains("149999"));
     assert!(spoilt(0..0, Some(40_000)).contains("120002"));
     let capped = spoilt(20_000..21_000, Some(24_000));
-    assert!(capped.contains("60002") && !capped.contains("zero byte"), "{capped}");
+    assert!(
+        capped.contains("60002") && !capped.contains("zero byte"),
+        "{capped}"
+    );
 }

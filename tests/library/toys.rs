@@ -47,19 +47,27 @@ impl Toy {
         let mut rows = Vec::new();
         for state in 0..states {
             for action in 0..random.random_range(1..=3) {
-                let weights: Vec<i64> =
-                    (0..random.random_range(1..=branches)).map(|_| random.random_range(1..=3)).collect();
+                let weights: Vec<i64> = (0..random.random_range(1..=branches))
+                    .map(|_| random.random_range(1..=3))
+                    .collect();
                 let (mut reward, stays) = (Q::zero(), random.random_bool(staying));
                 for (index, &weight) in weights.iter().enumerate() {
                     if index == 0 || by_outcome {
-                        reward =
-                            q(random.random_range(-levels..=levels), *[1, 1, 10].choose(random).unwrap());
+                        reward = q(
+                            random.random_range(-levels..=levels),
+                            *[1, 1, 10].choose(random).unwrap(),
+                        );
                     }
                     let next = if stays {
                         state
                     } else {
-                        random
-                            .random_range(if downhill { state.saturating_sub(action % 2) } else { 0 }..states)
+                        random.random_range(
+                            if downhill {
+                                state.saturating_sub(action % 2)
+                            } else {
+                                0
+                            }..states,
+                        )
                     };
                     rows.push(Row {
                         state,
@@ -73,10 +81,17 @@ impl Toy {
         }
         let mut start = vec![Q::zero(); states];
         let draws = random.random_range(1..=3);
-        (0..draws)
-            .for_each(|draw| start[random.random_range(0..states) * draw.min(1) as usize] += q(1, draws));
-        let discount = random.random_bool(0.2).then(|| q(*[0, 500, 900, 999].choose(random).unwrap(), 1000));
-        let rewards = if random.random_bool(0.2) { Rewards::Expected } else { Rewards::Realized };
+        (0..draws).for_each(|draw| {
+            start[random.random_range(0..states) * draw.min(1) as usize] += q(1, draws)
+        });
+        let discount = random
+            .random_bool(0.2)
+            .then(|| q(*[0, 500, 900, 999].choose(random).unwrap(), 1000));
+        let rewards = if random.random_bool(0.2) {
+            Rewards::Expected
+        } else {
+            Rewards::Realized
+        };
         Self {
             rows,
             start,
@@ -89,7 +104,9 @@ impl Toy {
     /// The same, with chances down to 1e-300, and rewards with a large offset, a tiny spread or a huge one.
     pub fn extreme(seed: u64) -> Self {
         let (mut toy, random) = (Self::new(seed), &mut ChaCha8Rng::seed_from_u64(!seed));
-        let exponents = *[[-4, -6], [-8, -11], [-12, -17], [-20, -40], [-9, -300]].choose(random).unwrap();
+        let exponents = *[[-4, -6], [-8, -11], [-12, -17], [-20, -40], [-9, -300]]
+            .choose(random)
+            .unwrap();
         for index in 0..toy.rows.len() {
             if random.random_bool(0.3) {
                 let probability = power(*exponents.choose(random).unwrap());
@@ -105,23 +122,109 @@ impl Toy {
             power(9) * q(random.random_range(-3..=3) / 2, 1),
             power(*[0, 0, 0, -9, 12].choose(random).unwrap()),
         );
-        toy.rows.iter_mut().for_each(|row| row.reward = &row.reward * &size + &offset);
+        toy.rows
+            .iter_mut()
+            .for_each(|row| row.reward = &row.reward * &size + &offset);
         if random.random_bool(0.2) {
             toy.rows[0].reward -= power(7) * size;
         }
         toy
     }
 
+    /// The same, with copies of actions, and with penalised actions and states down to −1e150. The actions of the plain
+    /// toy remain, so no optimum pays a penalty in the long run.
+    pub fn penalised(seed: u64) -> Self {
+        let (mut toy, random) = (Self::new(seed), &mut ChaCha8Rng::seed_from_u64(!seed));
+        let (plain, sizes) = (toy.start.len(), [6, 10, 20, 30, 150]);
+        let exponents = [(); 2].map(|()| *sizes.choose(random).unwrap());
+        let penalty = |random: &mut ChaCha8Rng| -power(*exponents.choose(random).unwrap());
+        if random.random_bool(0.4) {
+            let next = if random.random_bool(0.5) {
+                plain
+            } else {
+                random.random_range(0..plain)
+            };
+            toy.rows.push(Row {
+                state: plain,
+                action: 0,
+                next,
+                probability: q(1, 1),
+                reward: penalty(random),
+            });
+            toy.start.push(Q::zero());
+        }
+        for _ in 0..random.random_range(1..=if plain < 3 { 12 } else { 3 }) {
+            let (state, next) = (
+                random.random_range(0..plain),
+                random.random_range(0..toy.start.len()),
+            );
+            let (action, kind) = (toy.actions(state), random.random_range(0..5));
+            let first = toy
+                .rows
+                .iter()
+                .filter(|row| (row.state, row.action) == (state, 0));
+            let mut rows: Vec<Row> = first
+                .map(|row| Row {
+                    action,
+                    ..row.clone()
+                })
+                .collect();
+            match (kind, penalty(random)) {
+                (0, _) => {}
+                (1, reward) => rows.iter_mut().for_each(|row| row.reward = reward.clone()),
+                (2, reward) => rows[0].reward = reward,
+                (3, _) if next == plain => rows[0].next = next,
+                (_, reward) => {
+                    rows = vec![Row {
+                        state,
+                        action,
+                        next,
+                        probability: q(1, 1),
+                        reward,
+                    }]
+                }
+            }
+            toy.rows.extend(rows);
+        }
+        toy
+    }
+
+    /// The least and the greatest reward that a policy receives.
+    pub fn received(&self, policy: &[usize]) -> (Q, Q) {
+        let shares = crate::reference::occupancy(self, policy);
+        let paid = self
+            .rows
+            .iter()
+            .filter(|row| policy[row.state] == row.action && !shares[row.state].is_zero());
+        let rewards = || paid.clone().map(|row| row.reward.clone());
+        (rewards().min().unwrap(), rewards().max().unwrap())
+    }
+
     pub fn actions(&self, state: usize) -> usize {
-        self.rows.iter().filter(|row| row.state == state).map(|row| row.action + 1).max().unwrap()
+        self.rows
+            .iter()
+            .filter(|row| row.state == state)
+            .map(|row| row.action + 1)
+            .max()
+            .unwrap()
     }
 
     /// E[r] and E[r²] of a pair.
     pub fn moments(&self, state: usize, action: usize) -> (Q, Q) {
-        let rows = || self.rows.iter().filter(|row| (row.state, row.action) == (state, action));
+        let rows = || {
+            self.rows
+                .iter()
+                .filter(|row| (row.state, row.action) == (state, action))
+        };
         let mean: Q = rows().map(|row| &row.probability * &row.reward).sum();
-        let realized = rows().map(|row| &row.probability * &row.reward * &row.reward).sum();
-        let second = if self.rewards == Rewards::Realized { realized } else { &mean * &mean };
+        let realized = rows()
+            .map(|row| &row.probability * &row.reward * &row.reward)
+            .sum();
+        let second = if self.rewards == Rewards::Realized {
+            realized
+        } else {
+            &mean * &mean
+        };
         (mean, second)
     }
 
@@ -139,7 +242,14 @@ impl Toy {
 
     pub fn csv(&self) -> String {
         let mut text = "state,action,next_state,probability,reward\n".to_owned();
-        for Row { state, action, next, probability, reward } in &self.rows {
+        for Row {
+            state,
+            action,
+            next,
+            probability,
+            reward,
+        } in &self.rows
+        {
             writeln!(text, "s{state},a{action},s{next},{probability},{reward}").unwrap();
         }
         text
@@ -152,11 +262,19 @@ impl Toy {
             .enumerate()
             .map(|(state, chance)| (format!("s{state}"), convert(chance)))
             .collect();
-        let settings =
-            Settings::new().beta(convert(&self.beta)).rewards(self.rewards).start(Start::Distribution(start));
-        let settings =
-            self.discount.iter().fold(settings, |settings, gamma| settings.discount(convert(gamma)));
-        (ReadOptions::new().read_from(self.csv().as_bytes(), "toy").unwrap(), settings)
+        let settings = Settings::new()
+            .beta(convert(&self.beta))
+            .rewards(self.rewards)
+            .start(Start::Distribution(start));
+        let settings = self.discount.iter().fold(settings, |settings, gamma| {
+            settings.discount(convert(gamma))
+        });
+        (
+            ReadOptions::new()
+                .read_from(self.csv().as_bytes(), "toy")
+                .unwrap(),
+            settings,
+        )
     }
 
     pub fn floats(&self) -> (Model, Settings) {
@@ -171,7 +289,13 @@ impl Toy {
     pub fn of_rows(rows: Vec<Row>, beta: Q) -> Self {
         let mut start = vec![Q::zero(); rows.iter().map(|row| row.state + 1).max().unwrap()];
         start[0] = Q::one();
-        Self { rows, start, discount: None, rewards: Rewards::Realized, beta }
+        Self {
+            rows,
+            start,
+            discount: None,
+            rewards: Rewards::Realized,
+            beta,
+        }
     }
 }
 
@@ -180,10 +304,16 @@ pub fn for_seeds(count: u64, property: impl Fn(u64) + Sync + std::panic::RefUnwi
     let count = std::env::var("PLP_MV_SEEDS").map_or(count, |seeds| seeds.parse().unwrap());
     let failure = |seed: u64| {
         let panic = std::panic::catch_unwind(|| property(seed)).err()?;
-        let message =
-            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        let message = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
         Some(format!("seed {seed}: {}", message.unwrap_or_default()))
     };
-    let failures: Vec<String> = (0..count).into_par_iter().filter_map(failure).take_any(5).collect();
+    let failures: Vec<String> = (0..count)
+        .into_par_iter()
+        .filter_map(failure)
+        .take_any(5)
+        .collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

@@ -5,60 +5,63 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::{Context, facts, json, rounded};
-use crate::curve::lens::Lens;
+
 use crate::model::escape::printable;
-use crate::{Curve, Frontier, Number, Objective};
+use crate::{Curve, Frontier, Number};
 
 fn html(text: &str) -> String {
-    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    printable(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, frontier: &Frontier<T>) -> Value {
     let (hull, labels) = (&curve.hull, &curve.hull.labels);
-    let lens = |objective: Objective<T>| Lens::new(&hull.scale, &objective);
-    let error = |objective| lens(objective).map_or(f64::MAX, |lens| lens.error_bound(hull.error, 0.0));
-    let at_zero = error(Objective::MeanVariance(T::nought()));
+    let scale = &curve.units.scale;
     // Means and crossings are relative to the centre, so that an offset in the rewards costs the page no digits.
-    let size = &hull.scale.half_range;
+    let size = &scale.unit;
     let vertex = |vertex: usize| {
-        let step = hull.step(vertex);
-        let from = hull.start(vertex).map(|lambda| lambda.times(size).to_float() / 2.0);
+        let step = hull.line(vertex);
+        let from = hull
+            .start(vertex)
+            .map(|lambda| calc!(lambda * size).to_float() / 2.0);
         json!([
             from,
-            step.mean.times(size).to_float(),
-            hull.scale.moments(&step.mean, &step.second).1.to_float()
+            calc!(step.mean * size).to_float(),
+            scale.moments(&step.mean, &step.second).1.to_float()
         ])
     };
-    let point = |(index, point): (usize, &crate::FrontierPoint<T>)| {
-        let changes = hull.changed_pairs(
-            index.checked_sub(1).map(|before| frontier.vertices[before]),
-            frontier.vertices[index],
-        );
+    let point = |((index, point), changes): (
+        (usize, &crate::FrontierPoint<T>),
+        Vec<(u32, u32)>,
+    )| {
+        let (mean_error, variance_error) = frontier.error_bounds_of(index);
         let changes: Vec<u32> = changes
             .into_iter()
             .flat_map(|(state, pair)| [state, labels.pair_actions[pair as usize]])
             .collect();
         json!({
             "from": point.beta_from.to_float(), "mean": point.mean.to_float(), "variance": point.variance.to_float(),
-            "vertex": frontier.vertices[index], "changes": changes,
+            "vertex": frontier.vertices[index], "changes": changes, "errors": [mean_error, variance_error],
         })
     };
-    let shown =
-        |labels: &[Box<str>]| labels.iter().map(|label| printable(label).into_owned()).collect::<Vec<_>>();
+    let shown = |labels: &[Box<str>]| {
+        labels
+            .iter()
+            .map(|label| printable(label).into_owned())
+            .collect::<Vec<_>>()
+    };
     json!({
         "beta": curve.objective().beta().map(T::to_float),
         "digits": context.digits() - 3,
-        "centre": hull.scale.centre.to_float(),
+        "centre": scale.centre.to_float(),
         "halfRange": size.to_float(),
-        "error": {
-            "fixed": at_zero,
-            "perBeta": error(Objective::MeanVariance(T::unit())) - at_zero,
-            "varianceOnly": error(Objective::VarianceOnly),
-        },
         "states": shown(&labels.states),
         "actions": shown(&labels.actions),
         "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
-        "points": frontier.points().iter().enumerate().map(point).collect::<Value>(),
+        "points": frontier.points().iter().enumerate().zip(hull.changed_pairs(&frontier.vertices)).map(point).collect::<Value>(),
     })
 }
 
@@ -72,13 +75,28 @@ pub fn write<T: Number>(
     let best = curve.optimum();
     let shown = |value: &T| rounded(value.to_float(), context.digits() - 3);
     let mut facts = facts::described(context);
+    facts.extend(
+        curve
+            .notices()
+            .iter()
+            .map(|notice| ("notice", notice.clone())),
+    );
     facts.push(("mean and variance are those of", context.horizon()));
     facts.push((
         "arithmetic",
-        if T::EXACT { "exact, rounded for this page" } else { "floating point, certified" }.into(),
+        if T::EXACT {
+            "exact, rounded for this page"
+        } else {
+            "floating point, certified"
+        }
+        .into(),
     ));
     // Splitting at the braces fills each slot once, so that braces in a user's text stay text.
-    for (index, part) in include_str!("page.html").split("{{").flat_map(|part| part.split("}}")).enumerate() {
+    for (index, part) in include_str!("page.html")
+        .split("{{")
+        .flat_map(|part| part.split("}}"))
+        .enumerate()
+    {
         let text = match part {
             _ if index % 2 == 0 => part.to_owned(),
             "name" => html(name),
@@ -94,7 +112,11 @@ pub fn write<T: Number>(
             "data" => json::inert(&data(context, curve, frontier)),
             "style" => include_str!("style.css").to_owned(),
             "script" => [include_str!("chart.js"), include_str!("page.js")].concat(),
-            unknown => return Err(io::Error::other(format!("the report has no slot {unknown}"))),
+            unknown => {
+                return Err(io::Error::other(format!(
+                    "the report has no slot {unknown}"
+                )));
+            }
         };
         out.write_all(text.as_bytes())?;
     }

@@ -72,8 +72,8 @@ function showAnswer(index) {
     : `Against the policy with the greatest mean, it gives up ${rounded(points[0].mean - point.mean, 4)} a step to remove ${share}% of the variance.`;
   const [from, to] = [point.from, points[index + 1]?.from ?? Infinity].map((beta) => rounded(beta, 5));
   element("beta-help").textContent = `Policy ${index + 1} of ${points.length}, the best for β from ${from} to ${to}.`;
-  const { fixed, perBeta, varianceOnly } = data.error;
-  const bound = view.beta === Infinity ? varianceOnly : fixed + perBeta * view.beta;
+  const [ofMean, ofVariance] = point.errors;
+  const bound = view.beta === Infinity ? ofVariance : ofMean + view.beta * ofVariance;
   element("error-bound").textContent = bound === 0 ? "0" : (1.05 * bound).toExponential(1);
 }
 
@@ -99,8 +99,10 @@ function showCharts(index) {
   };
   const means = vertices.map((/** @type {number[]} */ vertex) => vertex[1]);
   const minima = means.filter((/** @type {number} */ mean, /** @type {number} */ at) => vertexAt(mean) === at);
-  const [from, to] = extent(means.length > 1 ? means : [means[0] - data.halfRange, means[0] + data.halfRange], 0.12);
   const best = means[point.vertex];
+  // Policies that pay a penalty would squeeze the rest into one pixel.
+  const near = means.filter((/** @type {number} */ mean) => Math.abs(mean - best) <= 16 * data.halfRange);
+  const [from, to] = extent(near.length > 1 ? near : [best - data.halfRange, best + data.halfRange], 0.12);
   const ys = Array.from({ length: 401 }, (_, step) => from + ((to - from) * step) / 400).concat([best]).sort((a, b) => a - b);
   const line = ys.map(onCurve);
   // Steep flanks are cut off, so that they do not flatten the minima between them.

@@ -10,16 +10,13 @@ use dashu_int::ops::{BitTest, RemEuclid, UnsignedAbs};
 use num_rational::BigRational;
 use rayon::prelude::*;
 
-use super::basis::{Basis, Factors};
-use super::path::Change;
-use super::pattern::Pattern;
-use super::sparse::SparseLu;
-use super::tableau::Tableau;
 use crate::Result;
+use crate::factor::{Basis, Factors, Pattern, Rooted, Tableau};
 use crate::lp::OccupancyLp;
+use crate::lp::path::Change;
 use crate::model::components::recurrent_classes;
+use crate::monitor::Monitor;
 use crate::number::{Field, Modular, from_integers, least_common_multiple, primes, to_integer};
-use crate::settings::Monitor;
 
 /// A policy's exact moments, and the interval of λ on which its basis is optimal. `None` is an infinite end.
 pub(crate) struct Proven {
@@ -37,13 +34,16 @@ struct Scaled {
 
 impl Scaled {
     fn new<'a>(values: impl Iterator<Item = &'a BigRational> + Clone) -> Self {
-        let denominator = values
-            .clone()
-            .fold(IBig::ONE, |all, value| least_common_multiple(&all, &to_integer(value.denom())));
+        let denominator = values.clone().fold(IBig::ONE, |all, value| {
+            least_common_multiple(&all, &to_integer(value.denom()))
+        });
         let numerators = values
             .map(|value| to_integer(value.numer()) * (&denominator / to_integer(value.denom())))
             .collect();
-        Self { numerators, denominator }
+        Self {
+            numerators,
+            denominator,
+        }
     }
 }
 
@@ -66,8 +66,13 @@ struct Ratio {
 impl Ratio {
     fn new(numerator: IBig, denominator: IBig) -> Self {
         let surplus = (&denominator).unsigned_abs().bit_len().saturating_sub(200);
-        let near = (&numerator >> surplus).to_f64().value() / (&denominator >> surplus).to_f64().value();
-        Self { numerator, denominator, near }
+        let near =
+            (&numerator >> surplus).to_f64().value() / (&denominator >> surplus).to_f64().value();
+        Self {
+            numerator,
+            denominator,
+            near,
+        }
     }
 
     fn below(&self, other: &Self) -> bool {
@@ -92,18 +97,31 @@ impl Remainders {
         let product: IBig = primes.iter().map(|&prime| IBig::from(prime)).product();
         let selector = |&prime: &u64| {
             let others = &product / prime;
-            Modular::with_prime(prime, || Modular::unit().over(&Modular::from_integer(&others)).residue())
-                * others
+            Modular::with_prime(prime, || {
+                calc!(Modular::unit() / Modular::from_integer(&others)).residue()
+            }) * others
         };
-        Self { selectors: primes.iter().map(selector).collect(), primes, product }
+        Self {
+            selectors: primes.iter().map(selector).collect(),
+            primes,
+            product,
+        }
     }
 
     /// The integer nearest zero with these residues.
     fn combine(&self, residues: impl Iterator<Item = u64>) -> IBig {
-        let sum: IBig =
-            self.selectors.iter().zip(residues).map(|(selector, residue)| selector * residue).sum();
+        let sum: IBig = self
+            .selectors
+            .iter()
+            .zip(residues)
+            .map(|(selector, residue)| selector * residue)
+            .sum();
         let value = IBig::from(sum.rem_euclid(&self.product));
-        if &value << 1 > self.product { value - &self.product } else { value }
+        if &value << 1 > self.product {
+            value - &self.product
+        } else {
+            value
+        }
     }
 }
 
@@ -121,8 +139,15 @@ impl IntegerLp {
     pub fn new(lp: Arc<OccupancyLp<BigRational>>) -> Self {
         let rows = (0..lp.graph.row_count())
             .map(|row| Scaled::new(lp.probabilities[lp.graph.row_entries(row)].iter()));
-        let costs = lp.columns.iter().map(|column| Scaled::new([&column.second, &column.mean].into_iter()));
-        Self { rows: rows.collect(), costs: costs.collect(), lp }
+        let costs = lp
+            .columns
+            .iter()
+            .map(|column| Scaled::new([&column.second, &column.mean].into_iter()));
+        Self {
+            rows: rows.collect(),
+            costs: costs.collect(),
+            lp,
+        }
     }
 
     fn row(&self, pair: u32) -> &Scaled {
@@ -131,32 +156,61 @@ impl IntegerLp {
 
     /// Evaluates each policy, and finds where it is optimal; `None` if nowhere.
     /// It is quickest when each differs little from the one before.
-    pub(crate) fn prove(&self, policies: &[Vec<u32>], monitor: &Monitor) -> Result<Vec<Option<Proven>>> {
+    pub(crate) fn prove(
+        &self,
+        policies: &[Vec<u32>],
+        monitor: &Monitor,
+    ) -> Result<Vec<Option<Proven>>> {
         let mut candidates: Vec<Candidate> = Vec::with_capacity(policies.len());
         let mut pending = usize::MAX;
         for policy in policies {
-            let changes = candidates.last().map_or(0, |last| Change::between(last.policy, policy).len());
+            let changes = candidates
+                .last()
+                .map_or(0, |last| Change::between(last.policy, policy).len());
             pending = pending.saturating_add(changes);
             // Several changes might pass through a singular basis.
             let fresh = changes > 1 || pending > (policy.len() / 2).clamp(8, 64);
-            let pattern = if fresh { Some(Arc::new(Pattern::new(&self.lp.graph, policy)?)) } else { None };
+            let pattern = if fresh {
+                Some(Arc::new(Pattern::new(
+                    &self.lp.graph,
+                    policy,
+                    &|_, _, _| false,
+                )?))
+            } else {
+                None
+            };
             pending = if fresh { 0 } else { pending };
-            let root = if fresh { recurrent_classes(&self.lp.graph, policy).items[0] } else { 0 };
-            candidates.push(Candidate { policy, root, scale: self.scale(policy), pattern });
+            let root = if fresh {
+                recurrent_classes(&self.lp.graph, policy).items[0]
+            } else {
+                0
+            };
+            candidates.push(Candidate {
+                policy,
+                root,
+                scale: self.scale(policy),
+                pattern,
+            });
         }
         // By the matrix-tree theorem, determinant × potential is at most a few times the states squared.
         let slack = 3 * (self.lp.state_count() + 1).ilog2() as usize + 16;
-        let longest = candidates.iter().map(|candidate| (&candidate.scale).unsigned_abs().bit_len()).max();
+        let longest = candidates
+            .iter()
+            .map(|candidate| (&candidate.scale).unsigned_abs().bit_len())
+            .max();
         let remainders = Remainders::covering(longest.unwrap_or(0) + slack);
         let residues: Vec<Vec<Vec<u64>>> = (remainders.primes.par_iter())
             .map(|&prime| {
-                monitor.advance(0).map(|()| Modular::with_prime(prime, || self.residues(&candidates)))
+                monitor
+                    .advance(0)
+                    .map(|()| Modular::with_prime(prime, || self.residues(&candidates)))
             })
             .collect::<Result<_>>()?;
         (policies.par_iter().enumerate())
             .map(|(index, policy)| {
                 monitor.advance(1)?;
-                let combine = |at: usize| remainders.combine(residues.iter().map(|prime| prime[index][at]));
+                let combine =
+                    |at: usize| remainders.combine(residues.iter().map(|prime| prime[index][at]));
                 let numbers: Vec<IBig> = (0..residues[0][index].len()).map(combine).collect();
                 Ok(self.price(policy, &numbers[0], numbers[1..].as_chunks().0))
             })
@@ -171,7 +225,9 @@ impl IntegerLp {
                 &(least_common_multiple(&self.costs[pair as usize].denominator, row) / row),
             )
         });
-        policy.iter().fold(costs, |all, &pair| all * &self.row(pair).denominator)
+        policy
+            .iter()
+            .fold(costs, |all, &pair| all * &self.row(pair).denominator)
     }
 
     /// The LP modulo the current prime. Only the pairs that `candidates` use are filled in.
@@ -179,22 +235,29 @@ impl IntegerLp {
         let mut lp = self.lp.convert(|_| Modular::nought());
         let probabilities = Arc::make_mut(&mut lp.probabilities);
         let reduce = |scaled: &Scaled| {
-            let inverse = Modular::unit().over(&Modular::from_integer(&scaled.denominator));
+            let inverse = calc!(Modular::unit() / Modular::from_integer(&scaled.denominator));
             scaled
                 .numerators
                 .iter()
-                .map(|value| Modular::from_integer(value).times(&inverse))
+                .map(|value| calc!(Modular::from_integer(value) * inverse))
                 .collect::<Vec<_>>()
         };
-        let (mut pair_done, mut row_done) = (vec![false; self.costs.len()], vec![false; self.rows.len()]);
-        for pair in candidates.iter().flat_map(|candidate| candidate.policy).map(|&pair| pair as usize) {
+        let (mut pair_done, mut row_done) =
+            (vec![false; self.costs.len()], vec![false; self.rows.len()]);
+        for pair in candidates
+            .iter()
+            .flat_map(|candidate| candidate.policy)
+            .map(|&pair| pair as usize)
+        {
             if !std::mem::replace(&mut pair_done[pair], true) {
                 let (costs, column) = (reduce(&self.costs[pair]), &mut lp.columns[pair]);
                 (column.second, column.mean) = (costs[0], costs[1]);
-                column.duration = Modular::new(u64::from(!self.lp.columns[pair].duration.is_nought()));
+                column.duration =
+                    Modular::new(u64::from(!self.lp.columns[pair].duration.is_nought()));
                 let row = self.lp.graph.rows[pair] as usize;
                 if !std::mem::replace(&mut row_done[row], true) {
-                    probabilities[self.lp.graph.row_entries(row)].copy_from_slice(&reduce(&self.rows[row]));
+                    probabilities[self.lp.graph.row_entries(row)]
+                        .copy_from_slice(&reduce(&self.rows[row]));
                 }
             }
         }
@@ -207,22 +270,44 @@ impl IntegerLp {
         let mut current: Option<(Tableau<Modular>, Modular)> = None;
         let evaluate = |candidate: &Candidate| {
             if let Some(pattern) = &candidate.pattern {
-                let lu =
-                    SparseLu::new(&lp, candidate.policy, pattern.clone(), candidate.root, &Modular::nought());
+                let lu = Rooted::new(
+                    &lp,
+                    candidate.policy,
+                    pattern.clone(),
+                    candidate.root,
+                    &Modular::nought(),
+                );
                 let (determinant, policy) = (lu.determinant(), candidate.policy.to_vec());
                 let basis = Basis::new(Factors::Sparse(lu), policy.len());
                 current = Some((
-                    Tableau::new(lp.clone(), policy, basis, Modular::nought(), Modular::unit()),
+                    Tableau::new(
+                        lp.clone(),
+                        policy,
+                        basis,
+                        Modular::nought(),
+                        Modular::unit(),
+                    ),
                     determinant,
                 ));
             }
-            let Some((tableau, determinant)) = &mut current else { return Vec::new() };
+            let Some((tableau, determinant)) = &mut current else {
+                return Vec::new();
+            };
             for change in Change::between(&tableau.policy, candidate.policy) {
-                *determinant = determinant.times(&tableau.exchange(change.state as usize, change.new));
+                *determinant =
+                    calc!(determinant * tableau.exchange(change.state as usize, change.new));
             }
-            let common = determinant.times(&Modular::from_integer(&candidate.scale));
-            let potentials = tableau.potentials.iter().flatten().map(|value| value.times(&common));
-            [common].into_iter().chain(potentials).map(Modular::residue).collect()
+            let common = calc!(determinant * Modular::from_integer(&candidate.scale));
+            let potentials = tableau
+                .potentials
+                .iter()
+                .flatten()
+                .map(|value| calc!(value * common));
+            [common]
+                .into_iter()
+                .chain(potentials)
+                .map(Modular::residue)
+                .collect()
         };
         candidates.iter().map(evaluate).collect()
     }
@@ -236,26 +321,38 @@ impl IntegerLp {
         // For each row, times its denominator: the expected next potentials, and `common`.
         let sums: Vec<([IBig; 2], IBig)> = (self.rows.iter().enumerate())
             .map(|(index, row)| {
-                let entries = || row.numerators.iter().zip(&graph.targets[graph.row_entries(index)]);
-                let sum =
-                    |lane: usize| entries().map(|(p, &next)| p * &potentials[next as usize][lane]).sum();
+                let entries = || {
+                    row.numerators
+                        .iter()
+                        .zip(&graph.targets[graph.row_entries(index)])
+                };
+                let sum = |part: usize| {
+                    entries()
+                        .map(|(p, &next)| p * &potentials[next as usize][part])
+                        .sum()
+                };
                 ([sum(0), sum(1)], common * &row.denominator)
             })
             .collect();
         // The least of −λ on the left, and of λ on the right, at which an advantage turns negative.
         let mut ends: [Option<Ratio>; 2] = [None, None];
         for (state, &basic) in policy.iter().enumerate() {
-            let with_gain = [0, 1].map(|lane| &potentials[state][lane] + &gain[lane]);
+            let with_gain = [0, 1].map(|part| &potentials[state][part] + &gain[part]);
             for pair in graph.pairs(state) {
                 let (cost, (next, unit)) = (&self.costs[pair], &sums[graph.rows[pair] as usize]);
-                let own =
-                    if self.lp.columns[pair].duration.is_nought() { &potentials[state] } else { &with_gain };
-                let [second, mean] = [0, 1].map(|lane| {
-                    let drift = &next[lane] - &own[lane] * &self.row(pair as u32).denominator;
-                    &cost.numerators[lane] * unit + drift * &cost.denominator
+                let own = if self.lp.columns[pair].duration.is_nought() {
+                    &potentials[state]
+                } else {
+                    &with_gain
+                };
+                let [second, mean] = [0, 1].map(|part| {
+                    let drift = &next[part] - &own[part] * &self.row(pair as u32).denominator;
+                    &cost.numerators[part] * unit + drift * &cost.denominator
                 });
                 if pair == basic as usize || mean.is_zero() {
-                    if !mean.is_zero() || second < IBig::ZERO || (pair == basic as usize && !second.is_zero())
+                    if !mean.is_zero()
+                        || second < IBig::ZERO
+                        || (pair == basic as usize && !second.is_zero())
                     {
                         return None;
                     }
@@ -268,10 +365,19 @@ impl IntegerLp {
                 }
             }
         }
-        let [from, to] = ends.map(|end| end.map(|end| from_integers(&end.numerator, &end.denominator)));
-        let (mean, second) = (from_integers(&gain[1], common), from_integers(&gain[0], common));
+        let [from, to] =
+            ends.map(|end| end.map(|end| from_integers(&end.numerator, &end.denominator)));
+        let (mean, second) = (
+            from_integers(&gain[1], common),
+            from_integers(&gain[0], common),
+        );
         let from = from.map(|from| -from);
         let empty = matches!((&from, &to), (Some(from), Some(to)) if crate::number::Scalar::below(to, from));
-        (!empty).then_some(Proven { mean, second, from, to })
+        (!empty).then_some(Proven {
+            mean,
+            second,
+            from,
+            to,
+        })
     }
 }

@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use num_rational::BigRational;
 
-use super::certificate::Accuracy;
-use super::path::{Change, Cursor, Path, Step};
-use super::proof::{IntegerLp, Proven};
-use super::state::{Facing, Simplex};
-use super::walk::{Trail, Walk};
-use super::{Solved, Target, Window};
 use crate::Result;
+use crate::certify::{Accuracy, CertifiedPath, IntegerLp, Proven};
+use crate::factor::Purpose;
 use crate::lp::OccupancyLp;
+use crate::lp::path::{Change, Cursor, Facing, Line, Path, Solved, Step, Target, Window};
+use crate::monitor::Monitor;
 use crate::number::{Field, Scalar};
-use crate::settings::Monitor;
+use crate::simplex::{Limits, Simplex, Walk};
 
 /// Bases proven together. More share more work, and hold more memory.
 const BATCH: usize = 128;
@@ -32,11 +30,27 @@ fn before(a: Option<&Fraction>, b: Option<&Fraction>) -> bool {
 
 impl Exact {
     pub fn new(lp: Arc<OccupancyLp<Fraction>>) -> Self {
-        Self { integers: IntegerLp::new(lp.clone()), lp }
+        Self {
+            integers: IntegerLp::new(lp.clone()),
+            lp,
+        }
     }
 
-    fn simplex(&self, policy: &[u32], facing: Facing) -> Result<Simplex<Fraction>> {
-        Simplex::new(self.lp.clone(), Accuracy::exact(&self.lp), policy, facing, None)
+    fn simplex<'a>(
+        &self,
+        policy: &[u32],
+        facing: Facing,
+        monitor: &'a Monitor,
+    ) -> Result<Simplex<'a, Fraction>> {
+        Simplex::new(
+            self.lp.clone(),
+            Accuracy::exact(&self.lp),
+            policy,
+            facing,
+            None,
+            Purpose::Walk,
+            monitor,
+        )
     }
 
     /// The walk in fractions alone.
@@ -49,16 +63,11 @@ impl Exact {
         monitor: &Monitor,
     ) -> Result<Path<Fraction>> {
         let end = to.map(|to| facing.mirror(to));
-        let mut trail = Trail::new(policy.to_vec(), end.clone());
-        let walk = Walk {
-            simplex: self.simplex(policy, facing)?,
-            trail: &mut trail,
-            narrow: Fraction::clone,
-            ease: None,
-            monitor,
-        };
-        walk.run(facing.mirror(from), end)?;
-        Ok(trail.path.tidied().unmirrored(facing))
+        let mut certified = CertifiedPath::new(policy.to_vec(), end.clone());
+        let simplex = self.simplex(policy, facing, monitor)?;
+        Walk::new(simplex, &mut certified, Fraction::clone, Limits::default())
+            .run(facing.mirror(from), end)?;
+        Ok(certified.path.tidied().unmirrored(facing))
     }
 
     /// Covers the stretch from `from` to `to` in fractions alone, starting at an end that is finite.
@@ -93,10 +102,26 @@ impl Exact {
         let mut reached = window.from.clone();
         for first in (0..guide.steps.len()).step_by(BATCH) {
             let steps = first..guide.steps.len().min(first + BATCH);
-            let policies: Vec<Vec<u32>> = steps.map(|step| cursor.policy_of(step).to_vec()).collect();
-            for (proven, policy) in self.integers.prove(&policies, monitor)?.into_iter().zip(&policies) {
-                let Some(Proven { mean, second, from, to }) = proven else { continue };
-                if !before(reached.as_ref(), to.as_ref()) || !before(from.as_ref(), window.to.as_ref()) {
+            let policies: Vec<Vec<u32>> =
+                steps.map(|step| cursor.policy_of(step).to_vec()).collect();
+            for (proven, policy) in self
+                .integers
+                .prove(&policies, monitor)?
+                .into_iter()
+                .zip(&policies)
+            {
+                let Some(Proven {
+                    mean,
+                    second,
+                    from,
+                    to,
+                }) = proven
+                else {
+                    continue;
+                };
+                if !before(reached.as_ref(), to.as_ref())
+                    || !before(from.as_ref(), window.to.as_ref())
+                {
                     continue;
                 }
                 if let Some(from) = from.filter(|from| before(reached.as_ref(), Some(from))) {
@@ -104,17 +129,25 @@ impl Exact {
                     reached = Some(from);
                 }
                 let changes = Change::between(&path.last, policy);
-                path.push(Step {
-                    from: reached.take(),
+                let line = Line {
                     mean,
                     second,
+                    moment_error: 0.0,
+                };
+                path.push(Step {
+                    from: reached.take(),
+                    line,
                     changes,
                     moved: false,
-                    moment_error: 0.0,
+                    error: 0.0,
                 });
                 reached = to.filter(|to| before(Some(to), window.to.as_ref()));
                 if reached.is_none() {
-                    return Ok(Path { to: window.to.clone(), ..path }.tidied());
+                    return Ok(Path {
+                        to: window.to.clone(),
+                        ..path
+                    }
+                    .tidied());
                 }
             }
         }
@@ -132,21 +165,35 @@ impl Exact {
         let guide = guide.unwrap_or_else(|| self.lp.graph.first_pairs());
         let optimal = |proven: &Proven| match target {
             Target::At(at) => {
-                proven.from.iter().all(|from| !at.below(from)) && proven.to.iter().all(|to| !to.below(at))
+                proven.from.iter().all(|from| !at.below(from))
+                    && proven.to.iter().all(|to| !to.below(at))
             }
             Target::Highest => proven.to.is_none(),
             Target::Lowest => proven.from.is_none(),
         };
-        let proven =
-            self.integers.prove(std::slice::from_ref(&guide), monitor)?.pop().flatten().filter(optimal);
+        let proven = self
+            .integers
+            .prove(std::slice::from_ref(&guide), monitor)?
+            .pop()
+            .flatten()
+            .filter(optimal);
         let (policy, (mean, second)) = if let Some(proven) = proven {
             (guide, (proven.mean, proven.second))
         } else {
             let (facing, at) = target.faced();
-            let mut simplex = self.simplex(&guide, facing)?;
-            simplex.optimise(at, monitor)?;
+            let mut simplex = self.simplex(&guide, facing, monitor)?;
+            simplex.optimise(at)?;
             (simplex.tableau.policy.clone(), simplex.moments())
         };
-        Ok(Solved { policy, mean, second, error: 0.0, moment_error: 0.0, rough: false })
+        Ok(Solved {
+            policy,
+            line: Line {
+                mean,
+                second,
+                moment_error: 0.0,
+            },
+            error: 0.0,
+            rough: false,
+        })
     }
 }

@@ -3,7 +3,7 @@
 use crate::model::Graph;
 
 /// The states that `from` reaches once it takes `pair`; `None` as soon as one that is `forbidden` is among them.
-pub(super) fn reach(
+pub(crate) fn reach(
     graph: &Graph,
     policy: &[u32],
     from: usize,
@@ -17,7 +17,11 @@ pub(super) fn reach(
     seen[from] = true;
     let mut stack = vec![pair];
     while let Some(pair) = stack.pop() {
-        for next in graph.successors(pair as usize).iter().map(|&next| next as usize) {
+        for next in graph
+            .successors(pair as usize)
+            .iter()
+            .map(|&next| next as usize)
+        {
             if forbidden.is_some_and(|forbidden| forbidden[next]) {
                 return None;
             }
@@ -50,5 +54,7 @@ fn by_bits(graph: &Graph, bits: &[[u64; 4]], policy: &[u32], from: usize, pair: 
             }
         }
     }
-    (0..policy.len()).map(|state| done[state / 64] >> (state % 64) & 1 == 1).collect()
+    (0..policy.len())
+        .map(|state| done[state / 64] >> (state % 64) & 1 == 1)
+        .collect()
 }

@@ -1,0 +1,105 @@
+//! The promised accuracy, and the attempts to keep it.
+
+use super::units::Units;
+use crate::lp::path::Line;
+use crate::model::Scale;
+use crate::model::components::recurrent_classes;
+use crate::number::Numeral;
+use crate::number::tolerance::VALUE_BUDGET;
+use crate::{Error, Model, Number, Result, Settings};
+
+/// Each further attempt has this share of the budget of the one before.
+const TIGHTER: f64 = 1.0 / 64.0;
+const ATTEMPTS: usize = 4;
+
+/// The policy that a result reports, and how well its η is known.
+pub(crate) struct Reported<T> {
+    pub policy: Vec<u32>,
+    pub line: Line<T>,
+    /// A bound on the error of η, apart from its last rounding.
+    pub error: f64,
+    /// How far from the policy's mean the result is taken, if a window keeps it from there.
+    pub distance: f64,
+}
+
+/// The range of the rewards that `policy` receives in the long run, or with a discount at any step.
+pub(crate) fn received_range<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    policy: &[u32],
+) -> Result<f64> {
+    let start = model.start_distribution(settings.start.as_ref())?;
+    let reached = start.map(|start| {
+        model
+            .graph
+            .reached_by(policy, start.iter().map(|entry| entry.0))
+    });
+    let mut states = if settings.discount.is_some() {
+        (0..policy.len() as u32).collect()
+    } else {
+        recurrent_classes(&model.graph, policy).items
+    };
+    states.retain(|&state| {
+        reached
+            .as_ref()
+            .is_none_or(|reached| reached[state as usize])
+    });
+    let rewards = || {
+        states
+            .iter()
+            .flat_map(|&state| model.payments.of_pair(policy[state as usize] as usize))
+            .map(T::to_float)
+    };
+    Ok(rewards().fold(f64::MIN, f64::max) - rewards().fold(f64::MAX, f64::min))
+}
+
+pub(crate) fn broken<T: Number>(eta: &T, error: f64, promise: f64) -> Error {
+    let eta = eta.to_float().write();
+    Error::Uncertified(format!(
+        "eta is about {eta}, but its error bound {error:.1e} is above the promised {promise:.1e}"
+    ))
+}
+
+/// Runs `attempt` with units and a budget for residuals, until its result keeps the promise.
+///
+/// The first units are those of the model's ordinary rewards. Later ones are centred on the policy that was found,
+/// and as wide as the rewards that it receives, so that no other reward costs it digits.
+pub(crate) fn keep<T: Number, R>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    attempt: impl Fn(&Units<T>, f64) -> Result<(R, Reported<T>)>,
+) -> Result<R> {
+    let (mut units, mut budget) = (Units::of(model, &settings.objective)?, VALUE_BUDGET);
+    let mut attempts = 1;
+    loop {
+        let (
+            result,
+            Reported {
+                policy,
+                line,
+                error,
+                distance,
+            },
+        ) = attempt(&units, budget)?;
+        let [mean, variance, eta] = units.restore(&line);
+        if T::EXACT || error <= units.promise(&eta, distance) {
+            return Ok(result);
+        }
+        let range = received_range(model, settings, &policy)?.max(distance);
+        let promise = units.promise(&eta, range);
+        // A penalty that is received once in an age widens the range, but must not set the scale.
+        let spread = range.min(1e3 * variance.to_float().sqrt()).max(units.floor);
+        let is_coarse = units.scale.unit.to_float() > 1e3 * spread.max(distance) && attempts == 1;
+        if error <= promise && !is_coarse {
+            return Ok(result);
+        } else if attempts == ATTEMPTS {
+            return Err(broken(&eta, error, promise));
+        }
+        log::info!(
+            "the error bound {error:.1e} is above the promised {promise:.1e}; trying again about the mean found"
+        );
+        let scale = Scale::new(mean, T::from_float(spread / 2.0), &model.payments.range);
+        units = Units::new(scale, &settings.objective, units.floor)?;
+        (budget, attempts) = (budget * TIGHTER, attempts + 1);
+    }
+}

@@ -1,0 +1,365 @@
+//! The way to the recurrent classes. The long run cannot see a step that is taken once, but its user can: of the
+//! actions that tie in the long run, each state gets the one that loses least on the way.
+
+use std::collections::HashMap;
+
+use super::units::Units;
+use crate::error::quoted;
+use crate::factor::Passage;
+use crate::lp::Decomposition;
+use crate::lp::path::{Line, Target};
+use crate::model::Groups;
+use crate::model::components::{NONE, recurrent_classes, strong_components};
+use crate::monitor::Monitor;
+use crate::number::accurate_sum;
+use crate::number::tolerance::{PENALTY, SMALLER_LOSS, VALUE_BUDGET};
+use crate::solver::Oracle;
+use crate::{Error, Model, Number, Result, Rewards, Settings, Start};
+
+/// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
+const MAX_ROUNDS: usize = 50;
+
+fn marked(classes: &Groups<u32>, count: usize) -> Vec<bool> {
+    let mut is_member = vec![false; count];
+    classes
+        .items
+        .iter()
+        .for_each(|&state| is_member[state as usize] = true);
+    is_member
+}
+
+/// Numbers the states so that two with one number surely have the same long-run reward under a policy.
+struct Destinies<'a, T> {
+    model: &'a Model<T>,
+    of_states: Vec<u32>,
+    /// For each number, the chances of the other numbers that it leads to; none for a recurrent class.
+    onward: Vec<Vec<(u32, T)>>,
+}
+
+impl<'a, T: Number> Destinies<'a, T> {
+    fn new(model: &'a Model<T>, policy: &[u32], rewards: Rewards) -> Self {
+        let successors = |state: usize| model.graph.successors(policy[state] as usize).iter();
+        let (component, count) = strong_components(policy.len(), successors);
+        let members = Groups::new(count, || component.iter().copied().zip(0u32..));
+        let mut own = Self {
+            model,
+            of_states: vec![NONE; policy.len()],
+            onward: Vec::new(),
+        };
+        let mut known = HashMap::<String, u32>::new();
+        for states in members.iter() {
+            let pairs = || states.iter().map(|&state| policy[state as usize] as usize);
+            let mut exits = states.iter().flat_map(|&state| successors(state as usize));
+            let mut exits = exits
+                .by_ref()
+                .map(|&next| own.of_states[next as usize])
+                .filter(|&next| next != NONE)
+                .peekable();
+            let fresh = own.onward.len() as u32;
+            let number = match exits.peek().copied() {
+                Some(first) if exits.all(|other| other == first) => first,
+                Some(_) if states.len() > 1 => {
+                    states
+                        .iter()
+                        .zip(fresh..)
+                        .for_each(|(&state, number)| own.of_states[state as usize] = number);
+                    let onward: Vec<_> = pairs()
+                        .zip(fresh..)
+                        .map(|(pair, number)| own.beyond(pair, number))
+                        .collect();
+                    own.onward.extend(onward);
+                    continue;
+                }
+                Some(_) => {
+                    let onward = own.beyond(policy[states[0] as usize] as usize, NONE);
+                    let key = onward
+                        .iter()
+                        .map(|(next, chance)| format!("{next}:{} ", chance.write()))
+                        .collect();
+                    own.onward.push(onward);
+                    *known.entry(key).or_insert(fresh)
+                }
+                None => {
+                    own.onward.push(Vec::new());
+                    let mut paid = pairs()
+                        .map(|pair| model.moments(pair, &model.scale, rewards))
+                        .peekable();
+                    let first = paid
+                        .peek()
+                        .cloned()
+                        .filter(|first| paid.all(|other| other == *first));
+                    first.map_or(fresh, |(mean, spread)| {
+                        *known
+                            .entry(mean.write() + " " + &spread.write())
+                            .or_insert(fresh)
+                    })
+                }
+            };
+            states
+                .iter()
+                .for_each(|&state| own.of_states[state as usize] = number);
+        }
+        own
+    }
+
+    /// The chance of each number that `pair` leads to, given that it is not `own`.
+    fn beyond(&self, pair: usize, own: u32) -> Vec<(u32, T)> {
+        let graph = &self.model.graph;
+        let entries = graph.entries(pair).map(|at| {
+            (
+                self.of_states[graph.targets[at] as usize],
+                &self.model.probabilities[at],
+            )
+        });
+        let mut entries: Vec<(u32, &T)> = entries.filter(|entry| entry.0 != own).collect();
+        entries.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.order(b.1)));
+        let sum = |entries: &[(u32, &T)]| accurate_sum(entries.iter().map(|entry| entry.1.clone()));
+        let total = sum(&entries);
+        entries
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| (same[0].0, calc!(sum(same) / total)))
+            .collect()
+    }
+
+    fn ties(&self, state: usize, pair: usize) -> bool {
+        let own = self.of_states[state];
+        let onward = &self.onward[own as usize];
+        self.model
+            .graph
+            .successors(pair)
+            .iter()
+            .all(|&next| self.of_states[next as usize] == own)
+            || (!onward.is_empty() && self.beyond(pair, own) == *onward)
+    }
+}
+
+/// Chooses the ways of the policies of one model.
+pub(crate) struct Ways<'a, T> {
+    parts: &'a Decomposition<'a, T>,
+    settings: &'a Settings<T>,
+    units: &'a Units<T>,
+    monitor: &'a Monitor,
+    /// Each pair's mean reward, if some state's way is not decided by an LP and the rewards there differ.
+    rewards: Option<Vec<f64>>,
+}
+
+impl<'a, T: Number> Ways<'a, T> {
+    pub fn new(
+        parts: &'a Decomposition<'a, T>,
+        settings: &'a Settings<T>,
+        units: &'a Units<T>,
+        monitor: &'a Monitor,
+    ) -> Self {
+        let (model, graph) = (parts.model, &parts.model.graph);
+        let is_decided =
+            parts.is_discounted || parts.components[0].states.len() == graph.state_count();
+        let rewards = (!is_decided).then(|| {
+            (0..graph.rows.len())
+                .map(|pair| model.payments.expected(pair).value.to_float())
+                .collect::<Vec<f64>>()
+        });
+        let rewards = rewards.filter(|rewards| {
+            let is_absorbing = |state: usize| {
+                graph.pairs(state).len() == 1
+                    && graph.successors(graph.pairs(state).start) == [state as u32]
+            };
+            let mut passing = (0..graph.state_count())
+                .filter(|&state| !is_absorbing(state))
+                .flat_map(|state| graph.pairs(state));
+            passing
+                .next()
+                .is_some_and(|first| passing.any(|pair| rewards[pair] != rewards[first]))
+        });
+        Self {
+            parts,
+            settings,
+            units,
+            monitor,
+            rewards,
+        }
+    }
+
+    /// Whether any policy could be changed.
+    pub fn matter(&self) -> bool {
+        let least = self.parts.model.payments.range[0].value.to_float();
+        self.rewards.is_some() || (!self.parts.is_discounted && least < -PENALTY * self.units.floor)
+    }
+
+    /// Changes `policy`, which has this line and is optimal at `target`, without changing its line. Returns a notice
+    /// if a penalty remains on its way.
+    pub fn choose(
+        &self,
+        policy: &mut Vec<u32>,
+        line: &Line<T>,
+        target: &Target<T>,
+    ) -> Result<Option<String>> {
+        if !self.matter() {
+            return Ok(None);
+        }
+        let (model, graph) = (self.parts.model, &self.parts.model.graph);
+        let [mean, variance, _] = self.units.restore(line).map(|value| value.to_float());
+        self.lose_least(policy, mean)?;
+        let least = mean
+            - PENALTY
+                * (2.0 * variance.sqrt())
+                    .max(mean.abs())
+                    .max(self.units.floor);
+        let is_penalised = |pair: usize| {
+            model
+                .payments
+                .of_pair(pair)
+                .any(|reward| reward.to_float() < least)
+        };
+        let on_the_way = |policy: &[u32]| -> Vec<usize> {
+            let mut states: Vec<usize> = (0..policy.len())
+                .filter(|&state| is_penalised(policy[state] as usize))
+                .collect();
+            if !states.is_empty() {
+                let recurrent = marked(&recurrent_classes(graph, policy), policy.len());
+                states.retain(|&state| !recurrent[state]);
+            }
+            states
+        };
+        if !on_the_way(policy).is_empty()
+            && let Some(other) = self.without(&is_penalised, line, target)?
+        {
+            *policy = other;
+            self.lose_least(policy, mean)?;
+        }
+        let (start, mut states) = (&self.parts.start, on_the_way(policy));
+        if !states.is_empty() && !start.is_empty() {
+            let reached = graph.reached_by(policy, start.iter().map(|entry| entry.0));
+            states.retain(|&state| reached[state]);
+        }
+        Ok(states.first().map(|&state| {
+            format!(
+                "the way to the best recurrent class takes a penalised step, which the long run does not count: \
+                 action {} in state {}. No other way was found that does as well; a discount would count it",
+                quoted(model.labels.action(policy[state])),
+                quoted(model.labels.state(state as u32))
+            )
+        }))
+    }
+
+    /// A policy with the same line that avoids the penalised pairs wherever a state has another.
+    fn without(
+        &self,
+        is_penalised: &dyn Fn(usize) -> bool,
+        line: &Line<T>,
+        target: &Target<T>,
+    ) -> Result<Option<Vec<u32>>> {
+        let (model, graph) = (self.parts.model, &self.parts.model.graph);
+        let has_other: Vec<bool> = (0..graph.state_count())
+            .map(|state| !graph.pairs(state).all(is_penalised))
+            .collect();
+        let (rest, pairs) =
+            model.restricted(|state, pair| !(has_other[state] && is_penalised(pair)));
+        // With one end component every state must do as well as the start.
+        let is_alone = model.end_components().members.len() == 1;
+        let settings = if is_alone {
+            self.settings.clone().start(Start::Uniform)
+        } else {
+            self.settings.clone()
+        };
+        let parts = Decomposition::new(&rest, &settings, &self.units.scale)?;
+        let found = match Oracle::new(&parts, VALUE_BUDGET, self.monitor)?.solve(target, None) {
+            Err(Error::Uncertified(_)) => return Ok(None),
+            found => found?,
+        };
+        Ok((!found.line.differs(line)).then(|| {
+            found
+                .policy
+                .iter()
+                .map(|&pair| pairs[pair as usize])
+                .collect()
+        }))
+    }
+
+    /// Policy iteration on the expected total of mean − reward until a recurrent class, over the pairs that tie.
+    fn lose_least(&self, policy: &mut [u32], mean: f64) -> Result<()> {
+        let Some(rewards) = &self.rewards else {
+            return Ok(());
+        };
+        let (model, graph) = (self.parts.model, &self.parts.model.graph);
+        let classes = recurrent_classes(graph, policy);
+        let recurrent = marked(&classes, policy.len());
+        // In a component where the policy stays, the LP's potentials have chosen already.
+        let mut is_open: Vec<bool> = (0..policy.len())
+            .map(|state| !recurrent[state] && graph.pairs(state).len() > 1)
+            .collect();
+        for part in self
+            .parts
+            .components
+            .iter()
+            .filter(|part| part.states.iter().any(|&state| recurrent[state as usize]))
+        {
+            part.states
+                .iter()
+                .for_each(|&state| is_open[state as usize] = false);
+        }
+        if !is_open.contains(&true) {
+            return Ok(());
+        }
+        let destinies = Destinies::new(model, policy, self.settings.rewards);
+        let open = || (0..policy.len()).filter(|&state| is_open[state]);
+        let tied: Vec<(u32, u32)> = open()
+            .flat_map(|state| graph.pairs(state).map(move |pair| (state, pair)))
+            .filter(|&(state, pair)| destinies.ties(state, pair))
+            .map(|(state, pair)| (state as u32, pair as u32))
+            .collect();
+        if tied.len() <= open().count() {
+            return Ok(());
+        }
+        let tied = Groups::new(policy.len(), || tied.iter().copied());
+        // A pair that can be repeated gains nothing, or the policy would never arrive.
+        let loss = |pair: usize| {
+            (mean - rewards[pair]).max(if model.end_components().inside[pair] {
+                0.0
+            } else {
+                f64::MIN
+            })
+        };
+        let chances: Vec<f64> = model.probabilities.iter().map(T::to_float).collect();
+        for _ in 0..MAX_ROUNDS {
+            self.monitor.advance(0)?;
+            let mut passage = Passage::new(graph, &chances, policy, &recurrent, None)?;
+            let mut totals = passage.totals(
+                &policy
+                    .iter()
+                    .map(|&pair| loss(pair as usize))
+                    .collect::<Vec<_>>(),
+            )?;
+            let mut better = policy.to_vec();
+            for state in passage.order().iter().map(|&state| state as usize) {
+                let total = |pair: u32| {
+                    let terms = graph
+                        .entries(pair as usize)
+                        .map(|at| chances[at] * totals[graph.targets[at] as usize]);
+                    terms
+                        .chain([loss(pair as usize)])
+                        .fold([0.0; 2], |[sum, size], term| {
+                            [sum + term, size + term.abs()]
+                        })
+                };
+                let best = tied
+                    .get(state)
+                    .iter()
+                    .map(|&pair| (total(pair)[0], pair))
+                    .min_by(|a, b| a.0.total_cmp(&b.0));
+                let Some((least, pair)) = best else { continue };
+                let [present, size] = total(policy[state]);
+                better[state] = if least < present - SMALLER_LOSS * size {
+                    pair
+                } else {
+                    policy[state]
+                };
+                totals[state] = least.min(present);
+            }
+            if better == policy || recurrent_classes(graph, &better).items != classes.items {
+                break;
+            }
+            policy.copy_from_slice(&better);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,300 @@
+//! A basis behind three operations: solve, replace a row, and fold the replacements in.
+//!
+//! The unknowns are each state's potential and, last, the gain. A pivot changes one row, so it is kept as a
+//! rank-one correction beside the factors.
+
+use super::dense::{self, Correction};
+use super::sparse::Rooted;
+use crate::lp::OccupancyLp;
+use crate::number::{Field, Scalar};
+
+#[derive(Debug)]
+pub(crate) enum Factors<T> {
+    Sparse(Rooted<T>),
+    /// The explicit inverse, which blocks of corrections are multiplied into.
+    Inverse(Vec<T>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Basis<T> {
+    factors: Factors<T>,
+    corrections: Vec<Correction<T>>,
+    /// For each correction, the column of the inverse that it was made with.
+    columns: Vec<T>,
+    /// The number of unknowns.
+    size: usize,
+    /// A row of zeros to work in.
+    spare: Vec<T>,
+}
+
+#[inline(always)]
+fn dot<T: Field>(sparse: &[(u32, T)], dense: &[T]) -> T {
+    let mut sums = [T::nought(), T::nought(), T::nought(), T::nought()];
+    let (blocks, rest) = sparse.as_chunks::<4>();
+    for block in blocks {
+        sums.iter_mut()
+            .zip(block)
+            .for_each(|(sum, (at, value))| sum.add_product(value, &dense[*at as usize]));
+    }
+    rest.iter()
+        .for_each(|(at, value)| sums[0].add_product(value, &dense[*at as usize]));
+    calc!(sums[0] + sums[1] + (sums[2] + sums[3]))
+}
+
+/// Adds to `target` each column times its weight, four columns at a time.
+#[inline(always)]
+fn add_columns<T: Field>(target: &mut [T], columns: &[T], weights: &[T]) {
+    let size = target.len();
+    let (blocks, rest) = weights.as_chunks::<4>();
+    for (weights, block) in blocks.iter().zip(columns.chunks_exact(4 * size)) {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|k| &block[k * size..][..size]);
+        for at in 0..size {
+            let (left, right) = (calc!(a[at] * weights[0]), calc!(c[at] * weights[2]));
+            let sum = calc!(left + b[at] * weights[1] + (right + d[at] * weights[3]));
+            target[at] = calc!(target[at] + sum);
+        }
+    }
+    for (weight, column) in rest
+        .iter()
+        .zip(columns[4 * blocks.len() * size..].chunks_exact(size))
+    {
+        target
+            .iter_mut()
+            .zip(column)
+            .for_each(|(value, entry)| value.add_product(weight, entry));
+    }
+}
+
+impl<T: Field> Basis<T> {
+    pub fn new(factors: Factors<T>, states: usize) -> Self {
+        Self {
+            factors,
+            corrections: Vec::new(),
+            columns: Vec::new(),
+            size: states + 1,
+            spare: vec![T::nought(); states + 1],
+        }
+    }
+
+    /// Whether an iterated block has failed to settle in some solve.
+    pub fn is_unsettled(&self) -> bool {
+        matches!(&self.factors, Factors::Sparse(basis) if basis.chain.is_unsettled())
+    }
+
+    /// The states, with successors first where the chain has no cycle, if the factors know such an order.
+    pub fn order(&self) -> Option<&[u32]> {
+        if let Factors::Sparse(basis) = &self.factors {
+            Some(&basis.chain.pattern.states)
+        } else {
+            None
+        }
+    }
+
+    pub fn pending(&self) -> usize {
+        self.corrections.len()
+    }
+
+    /// How much of each correction's column to take from `solution`, a solution for the factors alone.
+    #[inline(always)]
+    fn weights(&self, solution: &[T]) -> Vec<T> {
+        let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len());
+        for correction in &self.corrections {
+            let mut known = T::nought();
+            correction
+                .overlaps
+                .iter()
+                .zip(&weights)
+                .for_each(|(overlap, weight)| known.add_product(overlap, weight));
+            weights.push(calc!(
+                (dot(&correction.difference, solution) - known) * correction.inverse_pivot
+            ));
+        }
+        weights
+    }
+
+    fn corrected(&self, mut solution: Vec<T>) -> Vec<T> {
+        T::vectorised(
+            #[inline(always)]
+            || {
+                let weights: Vec<T> = self.weights(&solution).iter().map(T::negated).collect();
+                add_columns(&mut solution, &self.columns, &weights);
+            },
+        );
+        solution
+    }
+
+    /// The potentials and the gain for one cost in each state.
+    pub fn solve(&self, costs: &[T]) -> Vec<T> {
+        self.corrected(match &self.factors {
+            Factors::Sparse(lu) => lu.solve(costs),
+            Factors::Inverse(inverse) => {
+                let mut solution = vec![T::nought(); self.size];
+                T::vectorised(
+                    #[inline(always)]
+                    || add_columns(&mut solution, inverse, costs),
+                );
+                solution
+            }
+        })
+    }
+
+    fn column(&self, state: usize) -> Vec<T> {
+        if let Factors::Inverse(inverse) = &self.factors {
+            return self.corrected(inverse[state * self.size..][..self.size].to_vec());
+        }
+        let mut costs = vec![T::nought(); self.size - 1];
+        costs[state] = T::unit();
+        self.solve(&costs)
+    }
+
+    /// Replaces the row of `state`. Returns the state's column of the old inverse, and the pivot element:
+    /// the new determinant over the old.
+    pub fn replace(
+        &mut self,
+        lp: &OccupancyLp<T>,
+        state: usize,
+        old: u32,
+        new: u32,
+    ) -> (Vec<T>, T) {
+        let column = self.column(state);
+        let longer = calc!(lp.columns[new as usize].duration - lp.columns[old as usize].duration);
+        lp.outcomes(old)
+            .for_each(|(next, p)| self.spare[next] = p.clone());
+        lp.outcomes(new)
+            .for_each(|(next, p)| self.spare[next] = calc!(self.spare[next] - p));
+        self.spare[self.size - 1] = longer;
+        let [old, new] = [old, new].map(|pair| lp.graph.successors(pair as usize));
+        let mut difference = Vec::with_capacity(old.len() + new.len() + 1);
+        for &at in old.iter().chain(new).chain(&[self.size as u32 - 1]) {
+            let entry = std::mem::replace(&mut self.spare[at as usize], T::nought());
+            if !entry.is_nought() {
+                difference.push((at, entry));
+            }
+        }
+        if difference.is_empty() {
+            return (column, T::unit());
+        }
+        let pivot = calc!(T::unit() + dot(&difference, &column));
+        let overlaps = self
+            .columns
+            .chunks_exact(self.size)
+            .map(|earlier| dot(&difference, earlier))
+            .collect();
+        self.corrections.push(Correction {
+            difference,
+            overlaps,
+            inverse_pivot: calc!(T::unit() / pivot),
+        });
+        self.columns.extend_from_slice(&column);
+        (column, pivot)
+    }
+}
+
+impl<T: Scalar> Basis<T> {
+    /// Multiplies the corrections into a dense inverse, all at once. Sparse factors cannot take them: false.
+    pub fn fold(&mut self) -> bool {
+        let Factors::Inverse(inverse) = &mut self.factors else {
+            return false;
+        };
+        let [Some(inverse), Some(columns)] =
+            [inverse, &mut self.columns].map(|values| T::as_floats(values))
+        else {
+            return false;
+        };
+        if !self.corrections.is_empty() {
+            dense::fold(inverse, columns, &self.corrections);
+        }
+        self.corrections.clear();
+        self.columns.clear();
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::choice::{Factoriser, Purpose};
+    use crate::lp::{Decomposition, OccupancyLp};
+    use crate::model::components::recurrent_classes;
+    use crate::monitor::{Forced, Monitor};
+    use crate::{Example, Settings};
+
+    /// The gain and the differences of the potentials, by plain Gaussian elimination.
+    fn textbook(lp: &OccupancyLp<f64>, policy: &[u32], costs: &[f64]) -> Vec<f64> {
+        let count = policy.len();
+        let mut rows = vec![vec![0.0; count + 1]; count];
+        for (state, row) in rows.iter_mut().enumerate() {
+            row[state] += 1.0;
+            lp.outcomes(policy[state])
+                .for_each(|(next, p)| row[next] -= p);
+            // The first potential is 0, so its column is free for the gain.
+            (row[0], row[count]) = (1.0, costs[state]);
+        }
+        for at in 0..count {
+            let best = (at..count)
+                .max_by(|&a, &b| rows[a][at].abs().total_cmp(&rows[b][at].abs()))
+                .unwrap();
+            rows.swap(at, best);
+            let lead: Vec<f64> = rows[at].iter().map(|value| value / rows[at][at]).collect();
+            for row in &mut rows {
+                let factor = row[at];
+                row.iter_mut()
+                    .zip(&lead)
+                    .for_each(|(value, lead)| *value -= factor * lead);
+            }
+            rows[at] = lead;
+        }
+        rows.iter().map(|row| row[count]).collect()
+    }
+
+    #[test]
+    fn every_factorisation_and_update_solves_as_gaussian_elimination_does() {
+        let solving = Purpose::Solve {
+            iteration_fails: false,
+        };
+        for example in [
+            Example::Garnet(7, 1),
+            Example::Garnet(110, 2),
+            Example::Tandem(9),
+            Example::Inventory(6),
+        ] {
+            for (purpose, forced) in [
+                (Purpose::Walk, None),
+                (Purpose::Walk, Some(Forced::DenseInverse)),
+                (solving, Some(Forced::Krylov)),
+            ] {
+                let model = example.model::<f64>().unwrap();
+                let lp = Decomposition::new(&model, &Settings::new(), &model.scale)
+                    .unwrap()
+                    .components
+                    .remove(0)
+                    .lp;
+                let (mut policy, count) = (lp.graph.first_pairs(), lp.state_count());
+                let class = recurrent_classes(&lp.graph, &policy).items;
+                let recurrent: Vec<bool> = (0..count as u32)
+                    .map(|state| class.contains(&state))
+                    .collect();
+                let monitor = Monitor::new(None, forced);
+                let mut basis = Factoriser::new(purpose, count)
+                    .factorise(&lp, &policy, &recurrent, &monitor)
+                    .unwrap();
+                let costs: Vec<f64> = (0..count).map(|state| (state as f64).sin()).collect();
+                for state in 0..6 {
+                    let (found, expected) = (basis.solve(&costs), textbook(&lp, &policy, &costs));
+                    assert!(
+                        (found[count] - expected[0]).abs() < 1e-9,
+                        "{example:?} {forced:?}"
+                    );
+                    assert!(
+                        (1..count).all(|at| (found[at] - found[0] - expected[at]).abs() < 1e-7),
+                        "{example:?} {forced:?}"
+                    );
+                    basis.replace(&lp, state, policy[state], policy[state] + 1);
+                    policy[state] += 1;
+                    if state == 3 && forced == Some(Forced::DenseInverse) {
+                        assert!(basis.fold());
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! The choice among a dense inverse, sparse factors and iteration, and of the root.
+
+use std::sync::Arc;
+
+use super::basis::{Basis, Factors};
+use super::dense;
+use super::pattern::Pattern;
+use super::sparse::Rooted;
+use crate::Result;
+use crate::lp::OccupancyLp;
+use crate::model::Graph;
+use crate::monitor::{Counter, Forced, Monitor};
+use crate::number::Scalar;
+use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
+
+/// What a basis is factorised for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Purpose {
+    /// Many solves, which repay any factorisation.
+    Walk,
+    /// A few, so that a block which would fill in is iterated, unless that has failed.
+    Solve { iteration_fails: bool },
+}
+
+/// The solves of one round by iteration take about this many multiplications for each transition.
+const ITERATION_WORK: f64 = 1000.0;
+
+/// Ordering a well-mixed block of more states than this takes longer than iterating on it.
+const STATES_TO_ORDER: usize = 3000;
+
+/// Whether a block with these states and transitions is better iterated. With few transitions it cannot fill in.
+pub(super) fn would_fill(states: usize, transitions: usize, work: Option<f64>) -> bool {
+    work.map_or(
+        states > STATES_TO_ORDER && transitions > 2 * states,
+        |work| work > ITERATION_WORK * transitions as f64,
+    )
+}
+
+pub(super) fn is_hardware<T: Scalar>() -> bool {
+    T::as_floats(&mut []).is_some()
+}
+
+/// Chooses the form of the factors, and remembers what can be used again.
+pub(crate) struct Factoriser {
+    pub purpose: Purpose,
+    pattern: Option<Arc<Pattern>>,
+    root: u32,
+    pub dense: bool,
+    /// How many corrections to keep before folding them in or factorising again.
+    pub capacity: usize,
+}
+
+impl Factoriser {
+    pub fn new(purpose: Purpose, states: usize) -> Self {
+        Self {
+            purpose,
+            pattern: None,
+            root: states as u32 - 1,
+            dense: false,
+            capacity: 0,
+        }
+    }
+
+    /// Stops iterating, if it did.
+    pub fn give_up_iteration(&mut self) {
+        if self.purpose != Purpose::Walk {
+            (self.purpose, self.pattern) = (
+                Purpose::Solve {
+                    iteration_fails: true,
+                },
+                None,
+            );
+        }
+    }
+
+    pub fn factorise<T: Scalar>(
+        &mut self,
+        lp: &OccupancyLp<T>,
+        policy: &[u32],
+        recurrent: &[bool],
+        monitor: &Monitor,
+    ) -> Result<Basis<T>> {
+        monitor.count(Counter::Factorisation);
+        let count = policy.len();
+        if !recurrent[self.root as usize] {
+            self.root = recurrent
+                .iter()
+                .position(|&recurrent| recurrent)
+                .unwrap_or(0) as u32;
+        }
+        let may_iterate = is_hardware::<T>()
+            && self.purpose
+                == Purpose::Solve {
+                    iteration_fails: false,
+                };
+        let iterates = |states, transitions, work| {
+            may_iterate && (monitor.forces(Forced::Krylov) || would_fill(states, transitions, work))
+        };
+        let pattern = match self.pattern.take() {
+            Some(pattern) if self.dense || pattern.fits(&lp.graph, policy) => pattern,
+            _ => Arc::new(Pattern::new(&lp.graph, policy, &iterates)?),
+        };
+        self.pattern = Some(pattern.clone());
+        let is_dense = pattern.is_dense() || monitor.forces(Forced::DenseInverse);
+        if let Some(inverse) = is_dense
+            .then(|| dense::inverse(lp, policy, self.root, monitor))
+            .transpose()?
+            .flatten()
+        {
+            (self.dense, self.capacity) = (true, (count / 16).clamp(24, 64).min(count));
+            return Ok(Basis::new(Factors::Inverse(inverse), count));
+        }
+        // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.
+        let vector_speed = if is_hardware::<T>() { 8.0 } else { 2.0 };
+        let work = pattern.work() + 16.0 * pattern.later.items.len() as f64;
+        self.capacity = ((vector_speed * work / count as f64).sqrt() as usize).clamp(8, 200);
+        let leak = if T::from_float(f64::MAX).scaled(2.0).is_number() {
+            T::nought()
+        } else {
+            T::from_float(LEAK)
+        };
+        let basis = if pattern.blocks.iter().any(|block| block.is_iterated) {
+            self.capacity = 2;
+            Rooted::new(
+                lp,
+                policy,
+                pattern,
+                often_visited(&lp.graph, &lp.probabilities, policy, recurrent),
+                &leak,
+            )
+        } else {
+            well_rooted(lp, policy, &pattern, self.root, recurrent, &leak)
+        };
+        if basis.chain.is_unsettled() {
+            self.give_up_iteration();
+            return self.factorise(lp, policy, recurrent, monitor);
+        }
+        self.root = basis.root();
+        Ok(Basis::new(Factors::Sparse(basis), count))
+    }
+}
+
+/// The recurrent state with the most mass after a few lazy steps.
+pub(super) fn often_visited<T: Scalar>(
+    graph: &Graph,
+    probabilities: &[T],
+    policy: &[u32],
+    recurrent: &[bool],
+) -> u32 {
+    let mut mass: Vec<f64> = recurrent
+        .iter()
+        .map(|&recurrent| f64::from(u8::from(recurrent)))
+        .collect();
+    for _ in 0..12 {
+        let mut next = mass.clone();
+        for (&pair, mass) in policy.iter().zip(&mass).filter(|(_, mass)| **mass > 0.0) {
+            graph.entries(pair as usize).for_each(|at| {
+                next[graph.targets[at] as usize] += 3.0 * mass * probabilities[at].to_float()
+            });
+        }
+        mass = next;
+    }
+    (0..mass.len())
+        .max_by(|&a, &b| mass[a].total_cmp(&mass[b]))
+        .unwrap_or(0) as u32
+}
+
+/// Factorises with a root that is visited often, trying `root` first.
+pub(super) fn well_rooted<T: Scalar>(
+    lp: &OccupancyLp<T>,
+    policy: &[u32],
+    pattern: &Arc<Pattern>,
+    root: u32,
+    recurrent: &[bool],
+    leak: &T,
+) -> Rooted<T> {
+    let mut tried = vec![root];
+    loop {
+        let basis = Rooted::new(lp, policy, pattern.clone(), tried[tried.len() - 1], leak);
+        match better_root(&basis) {
+            Some(better)
+                if recurrent[better as usize] && !tried.contains(&better) && tried.len() < 32 =>
+            {
+                tried.push(better)
+            }
+            _ => return basis,
+        }
+    }
+}
+
+fn better_root<T: Scalar>(basis: &Rooted<T>) -> Option<u32> {
+    if T::EXACT || basis.cycle.below(&T::from_float(ROOT_HITTING_TIME)) {
+        return None;
+    }
+    let states = &basis.chain.pattern.states;
+    if let Some(trap) = basis.chain.stays.iter().position(|stay| !stay.is_number()) {
+        return Some(states[trap]);
+    }
+    let visits = basis.visits();
+    let overflowed = states
+        .iter()
+        .rev()
+        .find(|&&state| !visits[state as usize].is_number());
+    let most = || (0..visits.len()).max_by(|&a, &b| visits[a].order(&visits[b]));
+    overflowed.copied().or_else(|| {
+        most()
+            .filter(|&state| T::from_float(8.0).below(&visits[state]))
+            .map(|state| state as u32)
+    })
+}

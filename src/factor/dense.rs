@@ -1,0 +1,207 @@
+//! The dense inverse of a basis, in hardware floats. Matrices are stored by columns, so ndarray sees each one
+//! transposed.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+
+use crate::Result;
+use crate::lp::OccupancyLp;
+use crate::monitor::Monitor;
+use crate::number::{Field, Scalar};
+
+/// The columns that one round of elimination takes. The rest is updated by one matrix product.
+const PANEL: usize = 48;
+
+/// One replaced row of a basis.
+#[derive(Clone, Debug)]
+pub(super) struct Correction<T> {
+    /// The new row less the old.
+    pub difference: Vec<(u32, T)>,
+    /// `difference` times the column of each earlier correction.
+    pub overlaps: Vec<T>,
+    pub inverse_pivot: T,
+}
+
+fn columns_of(values: &[f64], height: usize) -> ArrayView2<'_, f64> {
+    ArrayView2::from_shape((values.len() / height, height), values).expect("the columns are whole")
+}
+
+/// Adds `factor` × `columns` × W to `target`, where row j of `weights` is column j of W.
+fn add_product(target: &mut [f64], factor: f64, columns: &[f64], weights: ArrayView2<f64>) {
+    let height = columns.len() / weights.ncols();
+    let mut target = ArrayViewMut2::from_shape((target.len() / height, height), target)
+        .expect("the columns are whole");
+    general_mat_mul(
+        factor,
+        &weights,
+        &columns_of(columns, height),
+        1.0,
+        &mut target,
+    );
+}
+
+#[inline(always)]
+fn subtract_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
+    target
+        .iter_mut()
+        .zip(source)
+        .for_each(|(value, entry)| *value -= factor * entry);
+}
+
+/// The inverse of the basis of `policy`, bordered by the gain's column and the row that fixes the root's
+/// potential at 0. `None` unless `T` is `f64`.
+pub(super) fn inverse<T: Scalar>(
+    lp: &OccupancyLp<T>,
+    policy: &[u32],
+    root: u32,
+    monitor: &Monitor,
+) -> Result<Option<Vec<T>>> {
+    if T::as_floats(&mut []).is_none() {
+        return Ok(None);
+    }
+    let (count, size) = (policy.len(), policy.len() + 1);
+    let mut inverse = vec![T::nought(); size * size];
+    let matrix = T::as_floats(&mut inverse).unwrap_or_default();
+    for (state, &pair) in policy.iter().enumerate() {
+        for (next, p) in lp.outcomes(pair).filter(|outcome| outcome.0 != state) {
+            matrix[next * size + state] = -p.to_float();
+            matrix[state * size + state] += p.to_float();
+        }
+        matrix[count * size + state] = lp.columns[pair as usize].duration.to_float();
+    }
+    matrix[root as usize * size + count] = 1.0;
+    invert(matrix, size, monitor)?;
+    // The root's row always has the right-hand side 0.
+    inverse.truncate(count * size);
+    Ok(Some(inverse))
+}
+
+/// Gauss-Jordan elimination in place, with partial pivoting.
+fn invert(matrix: &mut [f64], size: usize, monitor: &Monitor) -> Result<()> {
+    let mut swaps = Vec::with_capacity(size);
+    for first in (0..size).step_by(PANEL) {
+        monitor.advance(0)?;
+        let (before, rest) = matrix.split_at_mut(first * size);
+        let (panel, after) = rest.split_at_mut(PANEL.min(size - first) * size);
+        f64::vectorised(
+            #[inline(always)]
+            || eliminate(panel, size, &mut swaps),
+        );
+        // The panel now holds the columns of the transformation, which the others still have to undergo.
+        let rows = first..swaps.len();
+        for others in [before, after] {
+            let mut taken = Vec::with_capacity(others.len() / size * rows.len());
+            for column in others.chunks_exact_mut(size) {
+                rows.clone().for_each(|row| column.swap(row, swaps[row]));
+                taken.extend(column[rows.clone()].iter_mut().map(std::mem::take));
+            }
+            add_product(others, 1.0, panel, columns_of(&taken, rows.len()));
+        }
+    }
+    for (row, &other) in swaps
+        .iter()
+        .enumerate()
+        .rev()
+        .filter(|(row, other)| row != *other)
+    {
+        let (left, right) = matrix.split_at_mut(other * size);
+        left[row * size..][..size].swap_with_slice(&mut right[..size]);
+    }
+    Ok(())
+}
+
+/// Eliminates with each column of a panel in turn, and notes the row that it was swapped with.
+#[inline(always)]
+fn eliminate(panel: &mut [f64], size: usize, swaps: &mut Vec<usize>) {
+    for place in 0..panel.len() / size {
+        let (row, own) = (swaps.len(), place * size..(place + 1) * size);
+        let column = &panel[own.clone()];
+        let largest = (row..size).fold(row, |best, at| {
+            if column[at].abs() > column[best].abs() {
+                at
+            } else {
+                best
+            }
+        });
+        swaps.push(largest);
+        panel
+            .chunks_exact_mut(size)
+            .for_each(|column| column.swap(row, largest));
+        let mut multipliers = panel[own.clone()].to_vec();
+        let pivot = std::mem::take(&mut multipliers[row]);
+        panel[own.clone()].fill(0.0);
+        panel[own.start + row] = 1.0;
+        for column in panel.chunks_exact_mut(size) {
+            column[row] /= pivot;
+            subtract_multiple(column, column[row], &multipliers);
+        }
+    }
+}
+
+/// Applies `corrections` to `inverse`: it loses `columns` × W, where W is the corrections' rows of the new inverse.
+pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections: &[Correction<T>]) {
+    let count = corrections.len();
+    let height = columns.len() / count;
+    let width = inverse.len() / height;
+    let mut weights = Array2::<f64>::zeros((count, width));
+    let entries: usize = corrections
+        .iter()
+        .map(|correction| correction.difference.len())
+        .sum();
+    if 12 * entries > count * height {
+        let mut differences = Array2::<f64>::zeros((count, height));
+        for (index, correction) in corrections.iter().enumerate() {
+            correction
+                .difference
+                .iter()
+                .for_each(|(at, entry)| differences[(index, *at as usize)] = entry.to_float());
+        }
+        general_mat_mul(
+            1.0,
+            &differences,
+            &columns_of(inverse, height).t(),
+            0.0,
+            &mut weights,
+        );
+    } else {
+        // Eight columns stay in the cache while every correction picks its entries from them.
+        for (block, columns) in inverse.chunks(8 * height).enumerate() {
+            let columns: [&[f64]; 8] = std::array::from_fn(|at| {
+                &columns[(at * height).min(columns.len() - height)..][..height]
+            });
+            for (index, correction) in corrections.iter().enumerate() {
+                let mut sums = [0.0; 8];
+                for (at, entry) in &correction.difference {
+                    sums.iter_mut()
+                        .zip(columns)
+                        .for_each(|(sum, column)| *sum += entry.to_float() * column[*at as usize]);
+                }
+                weights
+                    .row_mut(index)
+                    .split_at(Axis(0), 8 * block)
+                    .1
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(weight, sum)| *weight = sum);
+            }
+        }
+    }
+    // Forward substitution: each correction acts on the inverse that the earlier ones left.
+    let rows = weights.as_slice_mut().expect("a new array is contiguous");
+    f64::vectorised(
+        #[inline(always)]
+        || {
+            for (index, correction) in corrections.iter().enumerate() {
+                let (earlier, own) = rows[..(index + 1) * width].split_at_mut(index * width);
+                for (overlap, earlier) in
+                    correction.overlaps.iter().zip(earlier.chunks_exact(width))
+                {
+                    subtract_multiple(own, overlap.to_float(), earlier);
+                }
+                own.iter_mut()
+                    .for_each(|weight| *weight *= correction.inverse_pivot.to_float());
+            }
+        },
+    );
+    add_product(inverse, -1.0, columns, weights.t());
+}

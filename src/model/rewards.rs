@@ -1,0 +1,249 @@
+//! The rewards of a model as they were read, and the scale in which the engine sees them.
+
+use crate::number::tolerance::{CANCELLED_MEAN, LARGEST_SCALED, OUTLIER};
+use crate::number::{Number, Reading, accurate_sum};
+
+use super::graph::Graph;
+
+/// The engine sees each reward as (reward − centre) / unit, so that squaring loses no digits.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Scale<T> {
+    pub centre: T,
+    pub unit: T,
+    /// The least and the greatest scaled reward.
+    pub low: T,
+    pub high: T,
+}
+
+impl<T: Number> Scale<T> {
+    /// The scale about `centre` for rewards from `low` to `high`. The unit grows if a square would overflow.
+    pub fn new(centre: T, unit: T, [low, high]: &[Reading<T>; 2]) -> Self {
+        let (low, high) = (low.above(&centre), high.above(&centre));
+        let unit = unit.larger(
+            low.magnitude()
+                .larger(high.magnitude())
+                .scaled(1.0 / LARGEST_SCALED),
+        );
+        let unit = if unit.is_nought() { T::unit() } else { unit };
+        Self {
+            low: calc!(low / unit),
+            high: calc!(high / unit),
+            centre,
+            unit,
+        }
+    }
+
+    /// The scale of the ordinary rewards among `sample`, which leaves out penalties. `best` holds the greatest
+    /// reward of some states: a model may be mostly penalties, but few of its states have nothing else.
+    ///
+    /// It is a first guess. A result that misses its accuracy is found again in a scale of its own.
+    pub fn ordinary(mut sample: Vec<T>, best: Vec<T>, range: &[Reading<T>; 2]) -> Self {
+        let mut sizes: Vec<T> = best
+            .iter()
+            .map(T::magnitude)
+            .filter(|size| !size.is_nought())
+            .collect();
+        sizes.sort_by(T::order);
+        sizes.dedup();
+        let typical = sizes
+            .get(sizes.len().saturating_sub(1) / 2)
+            .cloned()
+            .unwrap_or_else(T::unit);
+        let least = typical.larger(range[1].value.magnitude()).scaled(-OUTLIER);
+        sample.retain(|reward| !reward.below(&least));
+        sample.sort_by(T::order);
+        let centre = sample
+            .get(sample.len() / 2)
+            .unwrap_or(&range[1].value)
+            .clone();
+        let has_penalties = range[0].value.below(&least);
+        let low = match sample.first() {
+            Some(first) if has_penalties => calc!(first - centre),
+            None if has_penalties => T::nought(),
+            _ => range[0].above(&centre),
+        };
+        let high = range[1].above(&centre);
+        // Rewards closer together than floats can tell may all lie to one side of the centre.
+        let width = calc!(high - low)
+            .larger(low.magnitude())
+            .larger(high.magnitude());
+        let unit = if width.is_nought() && has_penalties {
+            least.scaled(-1.0 / OUTLIER)
+        } else {
+            width.scaled(0.5)
+        };
+        Self::new(centre, unit, range)
+    }
+
+    pub fn restore(&self, scaled: &T) -> T {
+        calc!(self.centre + self.unit * scaled)
+    }
+
+    pub fn apply(&self, reward: &T) -> T {
+        calc!((reward - self.centre) / self.unit)
+    }
+
+    /// The user's mean and variance for these scaled moments.
+    pub fn moments(&self, mean: &T, second: &T) -> (T, T) {
+        let variance = calc!(second - mean * mean).larger(T::nought());
+        (self.restore(mean), calc!(variance * self.unit * self.unit))
+    }
+
+    pub fn reward_range(&self) -> (T, T) {
+        (self.restore(&self.low), self.restore(&self.high))
+    }
+}
+
+/// One outcome of a pair whose reward depends on it.
+#[derive(Clone, Debug)]
+pub(crate) struct Payment<T> {
+    pub next: u32,
+    pub probability: T,
+    pub reward: Reading<T>,
+}
+
+/// What each pair pays.
+#[derive(Debug)]
+pub(crate) struct Payments<T> {
+    /// The reward of each pair's first outcome.
+    first: Vec<Reading<T>>,
+    /// The outcomes of the pairs whose reward varies, and where each pair's end; empty while none does.
+    outcomes: Vec<Payment<T>>,
+    ends: Vec<u32>,
+    /// The least and the greatest reward.
+    pub range: [Reading<T>; 2],
+}
+
+impl<T: Number> Payments<T> {
+    pub fn with_capacity(pairs: usize) -> Self {
+        let range = [T::nought().into(), T::nought().into()];
+        Self {
+            first: Vec::with_capacity(pairs),
+            outcomes: Vec::new(),
+            ends: Vec::new(),
+            range,
+        }
+    }
+
+    fn cover(&mut self, reward: &Reading<T>) {
+        let below = |a: &Reading<T>, b: &Reading<T>| {
+            a.value.below(&b.value) || (a.value == b.value && a.low < b.low)
+        };
+        if self.first.is_empty() || below(reward, &self.range[0]) {
+            self.range[0] = reward.clone();
+        }
+        if self.first.is_empty() || below(&self.range[1], reward) {
+            self.range[1] = reward.clone();
+        }
+    }
+
+    /// Adds a pair whose outcomes all pay `reward`.
+    pub fn push_sure(&mut self, reward: Reading<T>) {
+        self.cover(&reward);
+        self.first.push(reward);
+        if !self.ends.is_empty() {
+            self.ends.push(self.outcomes.len() as u32);
+        }
+    }
+
+    /// Adds a pair with these outcomes.
+    pub fn push(&mut self, outcomes: Vec<Payment<T>>) {
+        self.push_sure(outcomes[0].reward.clone());
+        if outcomes
+            .iter()
+            .any(|outcome| outcome.reward != outcomes[0].reward)
+        {
+            outcomes
+                .iter()
+                .for_each(|outcome| self.cover(&outcome.reward));
+            self.outcomes.extend(outcomes);
+            self.ends.resize(self.first.len(), 0);
+            self.ends[self.first.len() - 1] = self.outcomes.len() as u32;
+        }
+    }
+
+    pub fn depend_on_outcomes(&self) -> bool {
+        !self.outcomes.is_empty()
+    }
+
+    /// A pair's outcomes if its reward varies, and otherwise none.
+    #[inline]
+    pub fn varying(&self, pair: usize) -> &[Payment<T>] {
+        let Some(&end) = self.ends.get(pair) else {
+            return &[];
+        };
+        &self.outcomes
+            [pair.checked_sub(1).map_or(0, |before| self.ends[before]) as usize..end as usize]
+    }
+
+    /// The reward of a pair's first outcome.
+    pub fn first(&self, pair: usize) -> &Reading<T> {
+        &self.first[pair]
+    }
+
+    /// Every reward that a pair can pay.
+    pub fn of_pair(&self, pair: usize) -> impl Iterator<Item = &T> {
+        let varying = self
+            .varying(pair)
+            .iter()
+            .skip(1)
+            .map(|outcome| &outcome.reward.value);
+        [&self.first[pair].value].into_iter().chain(varying)
+    }
+
+    /// A pair's mean reward.
+    pub fn expected(&self, pair: usize) -> Reading<T> {
+        let first = &self.first[pair];
+        let terms = self
+            .varying(pair)
+            .iter()
+            .map(|to| calc!(to.probability * to.reward.above(&first.value)));
+        if terms.len() == 0 {
+            first.clone()
+        } else {
+            Reading::from(first.value.clone()).sum(&accurate_sum(terms).into())
+        }
+    }
+
+    /// The mean and the variance of a pair's scaled reward.
+    #[inline]
+    pub fn moments(&self, pair: usize, scale: &Scale<T>) -> (T, T) {
+        let scaled = |reward: &Reading<T>| calc!(reward.above(&scale.centre) / scale.unit);
+        let outcomes = self.varying(pair);
+        if outcomes.is_empty() {
+            return (scaled(&self.first[pair]), T::nought());
+        }
+        let mean = accurate_sum(
+            outcomes
+                .iter()
+                .map(|to| calc!(to.probability * scaled(&to.reward))),
+        );
+        let deviation = |to: &Payment<T>| calc!(scaled(&to.reward) - mean);
+        let variance = accurate_sum(
+            outcomes
+                .iter()
+                .map(|to| calc!(to.probability * deviation(to).squared())),
+        );
+        // Rewards that cancel leave a mean that is only rounding. It would break a tie with a pair that pays the centre.
+        let size = || {
+            outcomes
+                .iter()
+                .map(|to| (to.probability.to_float() * scaled(&to.reward).to_float()).abs())
+                .sum::<f64>()
+        };
+        let is_noise = !T::EXACT && mean.to_float().abs() < CANCELLED_MEAN * size();
+        (if is_noise { T::nought() } else { mean }, variance)
+    }
+
+    /// The scale of the ordinary rewards, from a few thousand states.
+    pub fn scale(&self, graph: &Graph) -> Scale<T> {
+        let states = || (0..graph.state_count()).step_by(1 + self.first.len() / 4096);
+        let least = |pair: usize| self.of_pair(pair).cloned().reduce(T::smaller);
+        let best =
+            states().filter_map(|state| graph.pairs(state).filter_map(least).reduce(T::larger));
+        let sample = states()
+            .flat_map(|state| graph.pairs(state))
+            .flat_map(|pair| self.of_pair(pair).take(8));
+        Scale::ordinary(sample.cloned().collect(), best.collect(), &self.range)
+    }
+}

@@ -1,0 +1,118 @@
+//! One solve in floats: by iteration where the chain mixes fast, and otherwise by the simplex method.
+
+use super::precision::Adaptive;
+use crate::iterative::{self, Goal, Guess};
+use crate::lp::path::{Solved, Target};
+use crate::monitor::{Counter, Forced, Monitor};
+use crate::number::tolerance::{FIRST_CHECKPOINT, WARM_UP};
+use crate::{Error, Result};
+
+/// LPs with fewer states are always factorised.
+const STATES_TO_ITERATE: usize = 200;
+
+impl Adaptive {
+    fn iterate(
+        &self,
+        target: &Target<f64>,
+        guess: &mut Guess,
+        goal: &Goal,
+        monitor: &Monitor,
+    ) -> Result<Option<Solved<f64>>> {
+        let is_large =
+            self.lp.state_count() >= STATES_TO_ITERATE || monitor.forces(Forced::Iteration);
+        // Iteration has one absolute accuracy, which is of no use among the penalties.
+        let is_ordinary = self.largest_reward < FIRST_CHECKPOINT
+            || match *target {
+                Target::At(lambda) => lambda >= -FIRST_CHECKPOINT,
+                Target::Lowest => false,
+                Target::Highest => true,
+            };
+        if !(is_large && is_ordinary && iterative::applies(&self.lp)) {
+            return Ok(None);
+        }
+        let solved = iterative::iterate(&self.lp, target, guess, goal, monitor)?;
+        if solved.is_none() && !guess.mixes_slowly {
+            log::debug!("iteration is too slow at {target:?}, so the basis is factorised");
+        }
+        guess.mixes_slowly = solved.is_none();
+        Ok(solved)
+    }
+
+    /// An optimal policy at `target`. If its value is above `cutoff`, the error may be a share of the excess.
+    pub fn solve_from(
+        &self,
+        target: &Target<f64>,
+        guess: &mut Guess,
+        cutoff: Option<f64>,
+        monitor: &Monitor,
+    ) -> Result<Solved<f64>> {
+        monitor.count(Counter::Solve);
+        let goal = |patience| Goal {
+            budget: self.budget,
+            cutoff,
+            patience,
+        };
+        if !guess.mixes_slowly
+            && let Some(solved) = self.iterate(target, guess, &goal(3), monitor)?
+        {
+            return Ok(solved);
+        }
+        match self.solve(target, guess, monitor) {
+            Err(too_large @ Error::TooLarge(_)) => self
+                .iterate(target, guess, &goal(300), monitor)?
+                .ok_or(too_large),
+            found => {
+                guess.potentials.clear();
+                found
+            }
+        }
+    }
+
+    /// The policy with the least immediate cost. Where the LP chooses among end components, it stops only at the
+    /// best: policy iteration is quick to stop sooner, and slow to learn that a long way on is worth it.
+    pub fn myopic(&self, lambda: f64) -> Guess {
+        let lp = &self.lp;
+        let cost = |pair: usize| lp.columns[pair].second - lambda * lp.columns[pair].mean;
+        let is_timed = |pair: &usize| lp.columns[*pair].duration != 0.0;
+        let best_stop = (0..lp.columns.len())
+            .filter(is_timed)
+            .map(cost)
+            .fold(f64::INFINITY, f64::min);
+        let rank = |pair: usize| {
+            if is_timed(&pair) {
+                cost(pair)
+            } else {
+                best_stop.next_up()
+            }
+        };
+        let best = |state| {
+            lp.graph
+                .pairs(state)
+                .min_by(|&a, &b| rank(a).total_cmp(&rank(b)))
+                .unwrap_or(0) as u32
+        };
+        Guess {
+            policy: (0..lp.state_count()).map(best).collect(),
+            ..Guess::default()
+        }
+    }
+
+    /// A policy that is nearly optimal at `lambda` where iteration can find one cheaply.
+    pub fn warm_up(&self, lambda: f64, monitor: &Monitor) -> Result<Guess> {
+        let mut guess = self.myopic(lambda);
+        self.iterate(
+            &Target::At(lambda),
+            &mut guess,
+            &Goal {
+                budget: WARM_UP,
+                cutoff: None,
+                patience: 1,
+            },
+            monitor,
+        )?;
+        Ok(Guess {
+            mixes_slowly: false,
+            ..guess
+        })
+    }
+}
