@@ -103,6 +103,12 @@ pub enum Remedy {
     /// Pick one of the models stacked in a table.
     #[error("pick one with --outcome VALUE")]
     Outcome,
+    /// Say in which order the axes of an array are.
+    #[error("give --layout actions-first, states-first or actions-last")]
+    Layout,
+    /// Pick a sheet of a workbook.
+    #[error("pick one with --sheet NAME")]
+    Sheet,
     /// Pick one of the policies in a file.
     #[error("pick one with --piece")]
     Piece,

@@ -1,7 +1,7 @@
 //! Access for the tests and the fuzzer. Nothing here is promised to anyone.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::input::Files;
 pub use crate::monitor::Forced;
@@ -18,8 +18,8 @@ impl Files for Memory<'_> {
         ))
     }
 
-    fn exists(&self, path: &Path) -> bool {
-        self.open(path).is_ok()
+    fn beside(&self, _: &Path) -> Vec<PathBuf> {
+        self.0.iter().map(|file| file.0.into()).collect()
     }
 }
 

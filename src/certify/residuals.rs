@@ -174,6 +174,7 @@ impl<T: Scalar> Accuracy<T> {
         Certificate {
             at: at.to_float(),
             value: calc!(gain[0] + offset * gain[1]).to_float(),
+            second: calc!(gain[0] - anchor * gain[1]).to_float(),
             slope: gain[1].to_float(),
             size: self.size(tableau),
             penalty_side: if self.checkpoints.len() > 1 {
@@ -198,8 +199,9 @@ impl<T: Scalar> Accuracy<T> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Certificate {
     pub at: f64,
-    /// The line of the basis: its value at `at`, and its slope.
+    /// The line of the basis: its value at `at` and at 0, and its slope.
     pub value: f64,
+    pub second: f64,
     pub slope: f64,
     pub size: Size,
     /// The sign of the (mirrored) λ on whose side the rewards are low, or 0 in an LP without penalties.
@@ -230,6 +232,23 @@ impl Certificate {
             } else {
                 0.0
             }
+    }
+
+    /// The line at `lambda`, its error, and what the input adds to that. They are carried from `at` or from 0,
+    /// whichever loses less.
+    pub fn carried_to(&self, lambda: f64) -> [f64; 3] {
+        let (distance, far) = ((lambda - self.at).abs(), lambda.abs());
+        [
+            if distance < far {
+                self.value + (lambda - self.at) * self.slope
+            } else {
+                self.second + lambda * self.slope
+            },
+            (self.value_error + distance * self.slope_error)
+                .min(self.second_error + far * self.slope_error),
+            (self.value_input + distance * self.slope_input)
+                .min(self.second_input + far * self.slope_input),
+        ]
     }
 
     /// The error at `at` itself.
@@ -264,13 +283,12 @@ impl Certificate {
 
     /// The same lower bound, beside the line of an earlier basis that had the same recurrent class.
     pub fn with_line_of(self, earlier: &Self) -> Self {
-        let distance = self.at - earlier.at;
-        let value = earlier.value + distance * earlier.slope;
+        let [value, value_error, value_input] = earlier.carried_to(self.at);
         Self {
             at: self.at,
             value,
-            value_error: earlier.value_error + distance * earlier.slope_error,
-            value_input: earlier.value_input + distance * earlier.slope_input,
+            value_error,
+            value_input,
             value_gap: self.value_gap + (value - self.value).abs(),
             slope_gap: self.slope_gap + (earlier.slope - self.slope).abs(),
             bits: self.bits,

@@ -28,7 +28,7 @@ impl<U: Scalar> CertifiedPath<U> {
     /// The error at the end of the last step, where the next basis takes over from `from`.
     fn joint_error(&self, next: &Certificate, from: f64) -> f64 {
         let Some(last) = &self.last else { return 0.0 };
-        let excess = last.value + (next.at - last.at) * last.slope - next.value;
+        let excess = last.carried_to(next.at)[0] - next.value;
         // Past critical points too close to tell apart, the new line is reported from the first of them.
         let overlap = if next.at > from {
             excess.abs() + (next.at - from) * (next.slope - last.slope).abs()
@@ -41,7 +41,7 @@ impl<U: Scalar> CertifiedPath<U> {
     /// Whether the stretch that `next` closes and the one that it opens up to `end` are both within `budget`.
     pub fn accepts(&self, next: &Certificate, from: f64, end: Option<f64>, budget: f64) -> bool {
         let at_end = end.map_or(next.final_error(), |end| {
-            (next.value_error + (end - next.at) * next.slope_error) / next.allowance(end)
+            next.carried_to(end)[1] / next.allowance(end)
         });
         let either = self.last.iter().fold(next.allowance(next.at), |own, last| {
             own.max(last.allowance(next.at))
@@ -61,10 +61,8 @@ impl<U: Scalar> CertifiedPath<U> {
         let at_end = end.map_or(
             next.final_error() + next.slope_input / next.size.mean,
             |end| {
-                (next.value_error
-                    + next.value_input
-                    + (end - next.at) * (next.slope_error + next.slope_input))
-                    / next.size.weight(end)
+                let [_, error, input] = next.carried_to(end);
+                (error + input) / next.size.weight(end)
             },
         );
         step.error =

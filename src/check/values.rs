@@ -128,7 +128,7 @@ impl<T: Number> Checker<'_, T> {
             found.trace.len()
         );
         let range =
-            crate::curve::promise::received_range(self.model, self.settings, &found.policy.pairs)?;
+            crate::curve::promise::received(self.model, self.settings, &found.policy.pairs)?.0;
         let allowed = self.units.promise(&found.eta, range)
             + 2.0 * found.error_bound
             + 2.0 * self.units.output_error(0.0);

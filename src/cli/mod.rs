@@ -37,7 +37,7 @@ Exit status: 0 done; 1 a check failed or the result could not be certified; 2 ba
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Log the method, the effort and the time of each phase; twice, also every change of precision
+    /// Log the method, the effort and the time of each phase; twice, also every change of precision; three times, certificates
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     verbose: u8,
 }
@@ -67,7 +67,8 @@ impl Arguments {
                 log::LevelFilter::Off,
                 log::LevelFilter::Info,
                 log::LevelFilter::Debug,
-            ][usize::from(self.verbose.min(2))],
+                log::LevelFilter::Trace,
+            ][usize::from(self.verbose.min(3))],
         );
         self.command
     }

@@ -46,7 +46,7 @@ const READING: &str = "Reading the model";
 
 #[derive(Args)]
 pub struct Problem {
-    /// A table, a Storm .drn file or a PRISM .tra file; - is standard input
+    /// A table, a workbook, a .npz, or a .drn, .tra, .pexp or .umb file of Storm or PRISM; - is standard input
     pub model: PathBuf,
     /// The weight of the variance in eta = beta·variance − mean; 0 or more
     #[arg(long, value_name = "B", default_value = "1", allow_hyphen_values = true, help_heading = QUESTION)]
@@ -70,18 +70,24 @@ pub struct Problem {
     #[arg(long, value_name = "N", help_heading = QUESTION)]
     threads: Option<usize>,
     /// Name columns by header or number, as in state=from,probability=4. The roles are state, action,
-    /// next_state, probability, reward, cost and outcome
+    /// next_state, probability, reward, cost, outcome and done
     #[arg(long, value_name = "ROLE=HEADER", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
     /// Of the models stacked in a table, the one with this idoutcome
     #[arg(long, value_name = "VALUE", help_heading = READING)]
     outcome: Option<String>,
-    /// A second table with rewards by state, or by state and action
+    /// A second table with rewards by any of state, action and next state
     #[arg(long, value_name = "FILE", help_heading = READING)]
     reward_file: Option<PathBuf>,
-    /// Which of the reward models in Storm's or PRISM's files to use
+    /// Which reward model to use; in a table, which column
     #[arg(long, value_name = "NAME", help_heading = READING)]
     reward_model: Option<String>,
+    /// Which sheet of a workbook to read
+    #[arg(long, value_name = "NAME", help_heading = READING)]
+    sheet: Option<String>,
+    /// The order of the axes of P in a .npz, where its shape does not show it
+    #[arg(long, value_parser = ["actions-first", "states-first", "actions-last"], help_heading = READING)]
+    layout: Option<String>,
 }
 
 impl Problem {
@@ -126,6 +132,14 @@ impl Problem {
             .reward_model
             .iter()
             .fold(options, |options, name| options.reward_model(name));
+        options = self
+            .sheet
+            .iter()
+            .fold(options, |options, name| options.sheet(name));
+        options = self
+            .layout
+            .iter()
+            .fold(options, |options, name| options.layout(name));
         Ok(self
             .reward_file
             .iter()

@@ -86,8 +86,8 @@ impl Files for Inputs {
         )))
     }
 
-    fn exists(&self, path: &Path) -> bool {
-        Disk.exists(path)
+    fn beside(&self, path: &Path) -> Vec<PathBuf> {
+        Disk.beside(path)
     }
 }
 

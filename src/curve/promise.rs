@@ -4,8 +4,8 @@ use super::units::Units;
 use crate::lp::path::Line;
 use crate::model::Scale;
 use crate::model::components::recurrent_classes;
-use crate::number::Numeral;
 use crate::number::tolerance::VALUE_BUDGET;
+use crate::number::{Numeral, Reading};
 use crate::{Error, Model, Number, Result, Settings};
 
 /// Each further attempt has this share of the budget of the one before.
@@ -23,11 +23,12 @@ pub(crate) struct Reported<T> {
 }
 
 /// The range of the rewards that `policy` receives in the long run, or with a discount at any step.
-pub(crate) fn received_range<T: Number>(
+/// With it comes one of those rewards.
+pub(crate) fn received<T: Number>(
     model: &Model<T>,
     settings: &Settings<T>,
     policy: &[u32],
-) -> Result<f64> {
+) -> Result<(f64, Reading<T>)> {
     let start = model.start_distribution(settings.start.as_ref())?;
     let reached = start.map(|start| {
         model
@@ -50,7 +51,14 @@ pub(crate) fn received_range<T: Number>(
             .flat_map(|&state| model.payments.of_pair(policy[state as usize] as usize))
             .map(T::to_float)
     };
-    Ok(rewards().fold(f64::MIN, f64::max) - rewards().fold(f64::MAX, f64::min))
+    let one = model
+        .payments
+        .first(policy[states[0] as usize] as usize)
+        .clone();
+    Ok((
+        rewards().fold(f64::MIN, f64::max) - rewards().fold(f64::MAX, f64::min),
+        one,
+    ))
 }
 
 pub(crate) fn broken<T: Number>(eta: &T, error: f64, promise: f64) -> Error {
@@ -85,7 +93,11 @@ pub(crate) fn keep<T: Number, R>(
         if T::EXACT || error <= units.promise(&eta, distance) {
             return Ok(result);
         }
-        let range = received_range(model, settings, &policy)?.max(distance);
+        let (range, reward) = received(model, settings, &policy)?;
+        let (centre, range) = (
+            if range == 0.0 { reward } else { mean.into() },
+            range.max(distance),
+        );
         let promise = units.promise(&eta, range);
         // A penalty that is received once in an age widens the range, but must not set the scale.
         let spread = range.min(1e3 * variance.to_float().sqrt()).max(units.floor);
@@ -98,7 +110,7 @@ pub(crate) fn keep<T: Number, R>(
         log::info!(
             "the error bound {error:.1e} is above the promised {promise:.1e}; trying again about the mean found"
         );
-        let scale = Scale::new(mean, T::from_float(spread / 2.0), &model.payments.range);
+        let scale = Scale::new(centre, T::from_float(spread / 2.0), &model.payments.range);
         units = Units::new(scale, &settings.objective, units.floor)?;
         (budget, attempts) = (budget * TIGHTER, attempts + 1);
     }

@@ -186,6 +186,7 @@ impl Stored {
         let [centre, unit, low, high] = self.scale.each_ref().map(number);
         let scale = Scale {
             centre: centre?,
+            residue: 0.0,
             unit: unit?,
             low: low?,
             high: high?,

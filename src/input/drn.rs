@@ -1,16 +1,20 @@
 //! Storm's explicit format, DRN.
 
+use std::collections::HashMap;
+
+use super::choices::{Choices, Paid, Picked};
 use super::source::Source;
-use super::tokens::{self, Flaw};
-use crate::error::{Fault, Faults, quoted, some_of};
+use super::tokens::{self, Flaw, Known};
+use crate::error::{Fault, Faults, quoted};
 use crate::model::Outcomes;
-use crate::number::Reading;
 use crate::{Number, Result};
 
 #[derive(Default)]
 struct Preamble {
     has_type: bool,
-    reward_models: Vec<String>,
+    /// The line of names, as it stands.
+    reward_models: String,
+    placeholders: HashMap<String, String>,
     states: Option<usize>,
     choices: Option<usize>,
 }
@@ -35,10 +39,16 @@ impl Preamble {
                 return refuse("parametric");
             }
             ("@value_type", _) | ("@parameters" | "@placeholders", "") => {}
-            ("@parameters" | "@placeholders", _) => return refuse("parametric"),
-            ("@reward_models", _) => {
-                self.reward_models = value.split_whitespace().map(str::to_owned).collect()
+            ("@parameters", _) => return refuse("parametric"),
+            ("@placeholders", _) => {
+                let (name, number) = value.split_once(':').ok_or((
+                    value,
+                    "a placeholder has the form `$NAME : VALUE`".to_owned(),
+                ))?;
+                self.placeholders
+                    .insert(name.trim().to_owned(), number.trim().to_owned());
             }
+            ("@reward_models", _) => value.clone_into(&mut self.reward_models),
             ("@nr_states", _) => self.states = Some(tokens::whole(value, "number of states")?),
             ("@nr_choices", _) => self.choices = Some(tokens::whole(value, "number of choices")?),
             _ => {
@@ -70,7 +80,18 @@ impl Preamble {
                     Ok(())
                 }
                 Some(section) if !text.starts_with('@') => {
-                    preamble.set(&section, text).map_err(|flaw| (1, flaw.1))
+                    let done = preamble
+                        .set(
+                            &section,
+                            if section == "@reward_models" {
+                                line
+                            } else {
+                                text
+                            },
+                        )
+                        .map_err(|flaw| (1, flaw.1));
+                    open = (section == "@placeholders").then_some(section);
+                    done
                 }
                 _ if text == "@model" && preamble.has_type && preamble.states.is_some() => {
                     return Ok(preamble);
@@ -104,198 +125,298 @@ impl Preamble {
             .into())
     }
 
-    /// The place of the reward model to use.
-    fn pick(&self, name: Option<&str>) -> std::result::Result<usize, String> {
-        let names = some_of(self.reward_models.iter().map(String::as_str));
-        match name {
-            Some(name) => self
-                .reward_models
-                .iter()
-                .position(|known| known == name)
-                .ok_or_else(|| {
-                    format!(
-                        "there is no reward model {}; the file names {}",
-                        quoted(name),
-                        if names.is_empty() { "none" } else { &names }
-                    )
-                }),
-            None if self.reward_models.len() > 1 => Err(format!(
-                "the file has several reward models ({names}); pick one with --reward-model NAME"
-            )),
-            None => Ok(0),
-        }
+    /// The reward models, if a bracket has this many values. A name may be empty, so Storm puts a space after each
+    /// and PRISM one between them; such a model answers to its position.
+    fn models(&self, values: usize) -> Vec<[String; 2]> {
+        let words: Vec<&str> = self.reward_models.split_whitespace().collect();
+        let spaced: Vec<&str> = self.reward_models.split(' ').collect();
+        let fits =
+            words.len() < values && values <= spaced.len() && spaced[values..].concat().is_empty();
+        let names = if fits { &spaced[..values] } else { &words[..] };
+        names
+            .iter()
+            .zip(1..)
+            .map(|(&name, place): (_, usize)| [name.to_owned(), place.to_string()])
+            .collect()
+    }
+
+    /// A number, or the one that a placeholder stands for.
+    fn number<'a, V>(
+        &self,
+        text: &'a str,
+        read: impl for<'b> Fn(&'b str) -> Parsed<'b, V>,
+    ) -> Parsed<'a, V> {
+        read(self.placeholders.get(text).map_or(text, String::as_str))
+            .map_err(|flaw| (text, flaw.1))
     }
 }
 
-struct Choice<T> {
-    name: String,
-    reward: Reading<T>,
-    line: u64,
-    outcomes: Vec<(usize, T)>,
+type Parsed<'a, V = ()> = std::result::Result<V, Flaw<'a>>;
+
+/// The text in the first bracket that begins a word, and the text before and after the bracket.
+fn bracket(text: &str) -> Parsed<'_, (&str, Option<&str>, &str)> {
+    let begins_word = |at: &usize| *at == 0 || text.as_bytes()[at - 1].is_ascii_whitespace();
+    let Some(at) = memchr::memchr_iter(b'[', text.as_bytes()).find(begins_word) else {
+        return Ok((text, None, ""));
+    };
+    let unclosed = || {
+        (
+            &text[at..],
+            "the [ of the rewards is not closed; add ]".to_owned(),
+        )
+    };
+    let end = at + memchr::memchr(b']', &text.as_bytes()[at..]).ok_or_else(unclosed)?;
+    Ok((
+        text[..at].trim_ascii_end(),
+        Some(&text[at + 1..end]),
+        text[end + 1..].trim_ascii_start(),
+    ))
+}
+
+/// The text before a comment. Storm has none after a line's start, so `//` within a name is none.
+fn uncommented(text: &str) -> &str {
+    let begins = |at: &usize| *at == 0 || text.as_bytes()[at - 1].is_ascii_whitespace();
+    let is_unquoted = |at: &usize| text[..*at].matches('"').count().is_multiple_of(2);
+    let slashes =
+        memchr::memchr_iter(b'/', text.as_bytes()).filter(|at| text[at + 1..].starts_with('/'));
+    slashes
+        .filter(begins)
+        .find(is_unquoted)
+        .map_or(text, |at| text[..at].trim_end())
 }
 
 struct Body<'a, T> {
-    builder: &'a mut Outcomes<T>,
+    model: Choices<'a, T>,
     preamble: Preamble,
-    reward_model: usize,
-    /// The state being read, and its choices so far.
-    state: Option<String>,
-    choices: Vec<Choice<T>>,
-    seen: std::collections::HashSet<usize>,
+    picked: Picked<'a>,
+    /// The number of reward models and the places of the two that are read, once a bracket has shown them.
+    places: Option<(usize, usize, Option<usize>)>,
+    rewards: Known<Paid<T>>,
+    probabilities: Known<T>,
+    /// The state being read.
+    state: Option<(usize, Paid<T>)>,
+    seen: foldhash::HashSet<usize>,
     choice_count: usize,
-    has_rewards: bool,
     initial: Vec<usize>,
+    /// Each state's valuation as it stands.
+    valuations: Vec<(usize, Box<str>)>,
+    /// A fault that is not one of a line.
+    fatal: Option<Fault>,
 }
 
 impl<T: Number> Body<'_, T> {
-    /// The chosen reward in `[r1, r2]` at the start of `text`, and what follows the bracket.
-    fn rewards<'a>(
-        &mut self,
-        text: &'a str,
-    ) -> std::result::Result<(Reading<T>, &'a str), Flaw<'a>> {
-        let Some(inner) = text.strip_prefix('[') else {
-            return Ok((T::nought().into(), text));
+    fn paid<'a>(&mut self, list: Option<&'a str>) -> Parsed<'a, Paid<T>> {
+        let Some(list) = list else {
+            return Ok(Paid::nothing());
         };
-        let (list, rest) = inner
-            .split_once(']')
-            .ok_or((text, "the [ of the rewards is not closed; add ]".to_owned()))?;
-        let (values, expected): (Vec<&str>, _) = (
-            list.split(',').map(str::trim).collect(),
-            self.preamble.reward_models.len().max(1),
-        );
-        if values.len() != expected {
-            return Err((
-                text,
-                format!(
-                    "there are {} rewards here, but @reward_models has {expected}; give one for each",
-                    values.len()
-                ),
-            ));
-        }
-        self.has_rewards = true;
-        Ok((tokens::reward(values[self.reward_model])?, rest))
+        self.rewards.get(list, || {
+            let values: Vec<&str> = list.split(',').map(str::trim).collect();
+            if self.places.is_none() {
+                let models = self.preamble.models(values.len());
+                let (reward, other) = self.picked.among(&models, "").unwrap_or_else(|fault| {
+                    self.fatal = Some(fault);
+                    (0, None)
+                });
+                self.places = Some((models.len().max(1), reward, other));
+            }
+            let (expected, reward, other) = self.places.unwrap_or_default();
+            if values.len() != expected {
+                let count = values.len();
+                return Err((list, format!("there are {count} rewards here, but @reward_models has {expected}; give one for each")));
+            }
+            let read = |place: usize| self.preamble.number(values[place], tokens::reward::<T>);
+            Ok(Paid(read(reward)?, other.map(read).transpose()?.map_or_else(T::nought, |other| other.value)))
+        })
     }
 
-    fn line<'a>(&mut self, text: &'a str, number: u64) -> std::result::Result<(), Flaw<'a>> {
-        let (word, rest) = text
-            .split_once(char::is_whitespace)
-            .map_or((text, ""), |(word, rest)| (word, rest.trim()));
-        match word {
-            "state" => {
-                self.end_state().map_err(|message| (text, message))?;
-                let (id, rest) = rest.split_at(
-                    rest.find(|c: char| c.is_whitespace() || c == '[')
-                        .unwrap_or(rest.len()),
-                );
-                self.state = Some(id.to_owned());
-                let state = tokens::state(id, self.preamble.states)?;
-                if !self.seen.insert(state) {
-                    return Err((id, format!("state {state} is listed twice; keep one")));
-                }
-                let (reward, labels) = self.rewards(rest.trim())?;
-                let label = self.state.insert(state.to_string());
-                let id = self.builder.states.intern(label);
-                if !reward.value.is_nought() {
-                    self.builder.add_bonus([id, u32::MAX, u32::MAX], reward);
-                }
-                // A label in quotes may hold spaces, and the word init among them.
-                let is_initial = labels.split('"').enumerate().any(|(index, part)| {
-                    if index % 2 == 0 {
-                        part.split_whitespace().any(|label| label == "init")
-                    } else {
-                        part == "init"
-                    }
-                });
-                self.initial.extend(is_initial.then_some(state));
-            }
-            "action" if self.state.is_some() => {
-                let bracket = rest.rfind('[').filter(|&at| {
-                    rest.ends_with(']') && (at == 0 || rest[..at].ends_with(char::is_whitespace))
-                });
-                let (name, rewards) = rest.split_at(bracket.unwrap_or(rest.len()));
-                self.choices.push(Choice {
-                    name: name.trim().to_owned(),
-                    reward: T::nought().into(),
-                    line: number,
-                    outcomes: Vec::new(),
-                });
-                let (last, reward) = (self.choices.len() - 1, self.rewards(rewards)?.0);
-                self.choices[last].reward = reward;
-            }
-            _ => {
-                let (Some((target, value)), Some(choice)) =
-                    (text.split_once(':'), self.choices.last_mut())
-                else {
-                    return Err((
-                        text,
-                        format!(
-                            "{} is out of place; expected `state ID`, then `action NAME`, then `TARGET : VALUE`",
-                            quoted(text)
-                        ),
-                    ));
-                };
-                choice.outcomes.push((
-                    tokens::state(target.trim(), self.preamble.states)?,
-                    tokens::probability(value.trim())?,
+    fn begin_state<'a>(&mut self, rest: &'a str) -> Parsed<'a> {
+        self.end_state();
+        let (id, rest) = rest.split_at(
+            rest.bytes()
+                .position(|byte| byte <= b' ' || byte == b'[')
+                .unwrap_or(rest.len()),
+        );
+        let state = tokens::state(id, self.preamble.states)?;
+        self.state = Some((state, Paid::nothing()));
+        if !self.seen.insert(state) {
+            return Err((id, format!("state {state} is listed twice; keep one")));
+        }
+        let rest = rest.trim_ascii_start();
+        let (_, list, labels) = if rest.starts_with('[') {
+            bracket(rest)?
+        } else {
+            ("", None, rest)
+        };
+        self.state = Some((state, self.paid(list)?));
+        // A label in quotes may hold spaces, brackets, and the word init.
+        for (index, part) in uncommented(labels)
+            .split('"')
+            .enumerate()
+            .filter(|_| !labels.is_empty())
+        {
+            if index % 2 == 0 && part.contains('[') {
+                return Err((
+                    part,
+                    "the rewards of a state must come before its labels; move the bracket".into(),
                 ));
             }
+            let is_initial = if index % 2 == 0 {
+                part.split_whitespace().any(|label| label == "init")
+            } else {
+                part == "init"
+            };
+            self.initial.extend(is_initial.then_some(state));
         }
         Ok(())
     }
 
-    fn end_state(&mut self) -> std::result::Result<(), String> {
-        let Some(state) = self.state.take() else {
-            return Ok(());
+    fn line<'a>(&mut self, text: &'a str, number: u64) -> Parsed<'a> {
+        let after = |word: &str| {
+            text.strip_prefix(word)
+                .filter(|rest| rest.bytes().next().is_none_or(|byte| byte <= b' '))
+                .map(str::trim_ascii_start)
         };
-        let labels = tokens::action_labels(
-            &self
-                .choices
-                .iter()
-                .map(|choice| &*choice.name)
-                .collect::<Vec<_>>(),
-        );
-        self.choice_count += labels.len();
-        for (choice, action) in self.choices.drain(..).zip(labels) {
-            self.builder.set_rewards(choice.reward, None);
-            // A choice without outcomes must still be known, to be refused.
-            self.builder
-                .push([&state, &action, &state], T::nought(), choice.line)?;
-            for (next, probability) in choice.outcomes {
-                self.builder.push(
-                    [&state, &action, &next.to_string()],
-                    probability,
-                    choice.line,
-                )?;
-            }
+        if let Some(comment) = text.strip_prefix("//") {
+            let valuation = comment
+                .strip_prefix('[')
+                .and_then(|rest| rest.strip_suffix(']'))
+                .filter(|_| !self.model.has_choice());
+            self.valuations.extend(
+                self.state
+                    .as_ref()
+                    .zip(valuation)
+                    .map(|(state, text)| (state.0, text.into())),
+            );
+        } else if let Some(rest) = after("state") {
+            self.begin_state(rest)?;
+        } else if let Some(rest) = after("action").filter(|_| self.state.is_some()) {
+            // A name may begin with slashes, and the reward after it still counts.
+            let own = if rest.starts_with("//") {
+                rest
+            } else {
+                uncommented(rest)
+            };
+            let parts = bracket(own).and_then(|(name, list, _)| Ok((name, self.paid(list)?)));
+            let (name, paid) = parts.clone().unwrap_or_else(|_| (own, Paid::nothing()));
+            self.model.choice(name, paid, number);
+            self.choice_count += 1;
+            parts?;
+        } else if let Some(at) = text
+            .bytes()
+            .position(|byte| byte == b':')
+            .filter(|_| self.model.has_choice())
+        {
+            let (target, value) = (
+                tokens::state(text[..at].trim_ascii_end(), self.preamble.states)?,
+                text[at + 1..].trim_ascii_start(),
+            );
+            let read = || {
+                self.preamble.number(
+                    value.split("//").next().unwrap_or(value).trim(),
+                    tokens::probability::<T>,
+                )
+            };
+            let probability = if value == "1" {
+                T::unit()
+            } else {
+                self.probabilities.get(value, read)?
+            };
+            self.model.branch(target, probability, None);
+        } else {
+            let expected = "expected `state ID`, then `action NAME`, then `TARGET : VALUE`";
+            return Err((
+                text,
+                format!("{} is out of place; {expected}", quoted(text)),
+            ));
         }
         Ok(())
     }
+
+    fn end_state(&mut self) {
+        if let Some((state, paid)) = self.state.take()
+            && let Err(fault) = self.model.end_state(state, &paid)
+        {
+            self.fatal.get_or_insert(fault);
+        }
+    }
+
+    /// Storm writes `!wet & x=1`, and leaves the place of a true Boolean empty: another state shows its name.
+    fn name_states(&mut self) {
+        let mut booleans = HashMap::new();
+        for (place, part) in self
+            .valuations
+            .iter()
+            .flat_map(|(_, text)| text.split('&').enumerate())
+        {
+            booleans.extend(part.trim().strip_prefix('!').map(|name| (place, name)));
+        }
+        for (state, text) in &self.valuations {
+            let assigned = |(place, part): (usize, &str)| match part.trim() {
+                "" => booleans.get(&place).map(|name| format!("{name}=true")),
+                part if part.contains('=') => Some(part.to_owned()),
+                part => Some(
+                    part.strip_prefix('!')
+                        .map_or_else(|| format!("{part}=true"), |name| format!("{name}=false")),
+                ),
+            };
+            self.model.name_state(
+                *state,
+                text.split('&')
+                    .enumerate()
+                    .filter_map(assigned)
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            );
+        }
+    }
+}
+
+/// Whether text that begins so is DRN.
+pub(super) fn recognise(head: &str) -> bool {
+    let first = head
+        .lines()
+        .map(str::trim)
+        .find(|line| !line.is_empty() && !line.starts_with("//"));
+    first.is_some_and(|line| {
+        [
+            "@type",
+            "@value_type",
+            "@parameters",
+            "@reward_models",
+            "@nr_",
+        ]
+        .iter()
+        .any(|section| line.starts_with(section))
+    })
 }
 
 pub(super) fn read<T: Number>(
     mut source: Source,
-    reward_model: Option<&str>,
-    builder: &mut Outcomes<T>,
+    picked: Picked,
+    outcomes: &mut Outcomes<T>,
 ) -> Result<()> {
-    let preamble = Preamble::read(&mut source)?;
-    let name = source.name.clone();
+    let (preamble, name) = (Preamble::read(&mut source)?, source.name.clone());
     let whole_file = |message: String| Fault::new(message).in_file(&name);
-    let reward_model = preamble.pick(reward_model).map_err(whole_file)?;
-    let (state, choices, seen, initial) = Default::default();
+    let (places, rewards, probabilities, state, seen, choice_count, initial, valuations, fatal) =
+        Default::default();
+    let model = Choices::new(outcomes, picked);
     let mut body = Body {
-        builder,
+        model,
         preamble,
-        reward_model,
+        picked,
+        places,
+        rewards,
+        probabilities,
         state,
-        choices,
         seen,
-        choice_count: 0,
-        has_rewards: false,
+        choice_count,
         initial,
+        valuations,
+        fatal,
     };
     let mut faults = Faults::default();
-    while let Some((line, number)) = source.next_line()? {
-        let text = line.split_once("//").map_or(line, |(text, _)| text).trim();
+    while let Some((line, number)) = source.next_line()?.filter(|_| body.fatal.is_none()) {
+        let text = line.trim();
         if !text.is_empty()
             && let Err((part, message)) = body.line(text, number)
         {
@@ -306,8 +427,11 @@ pub(super) fn read<T: Number>(
             )?;
         }
     }
-    body.end_state().map_err(whole_file)?;
+    body.end_state();
     faults.finish()?;
+    body.fatal
+        .take()
+        .map_or(Ok(()), |fault| Err(fault.in_file(&name)))?;
     for (what, claimed, found) in [
         ("states", body.preamble.states, body.seen.len()),
         ("choices", body.preamble.choices, body.choice_count),
@@ -319,14 +443,15 @@ pub(super) fn read<T: Number>(
             .into());
         }
     }
-    if !body.has_rewards && body.preamble.reward_models.is_empty() {
-        return Err(whole_file(
-            "the file has no reward model; build the model with its rewards, and export it again"
-                .into(),
-        )
-        .into());
+    if body.places.is_none() {
+        let models = body.preamble.models(0);
+        if models.is_empty() {
+            return Err(whole_file("the file has no reward model; build the model with its rewards, and export it again".into()).into());
+        }
+        picked.among(&models, &name)?;
     }
-    body.builder.start = tokens::only_start(&body.initial, &mut body.builder.notices);
-    builder.notices.extend(source.notice());
+    body.name_states();
+    body.model.finish(&body.initial);
+    outcomes.notices.extend(source.notice());
     Ok(())
 }

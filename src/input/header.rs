@@ -21,12 +21,16 @@ pub(super) enum Role {
     Reward,
     Cost,
     Outcome,
+    Done,
+    Other,
     Piece,
     Optimal,
+    Step,
+    Total,
 }
 
 /// Each role, its own name, and the headers that stand for it, in lower case without punctuation.
-const ROLES: [(Role, &str, &str); 9] = [
+const ROLES: [(Role, &str, &str); 13] = [
     (
         Role::State,
         "state",
@@ -50,8 +54,16 @@ const ROLES: [(Role, &str, &str); 9] = [
     (Role::Reward, "reward", "reward r rewards payoff"),
     (Role::Cost, "cost", "cost costs"),
     (Role::Outcome, "outcome", "idoutcome"),
+    (
+        Role::Done,
+        "done",
+        "done dones terminated terminal isterminal isdone isterminated gameover",
+    ),
+    (Role::Other, "second reward", "-"),
     (Role::Piece, "piece", "piece point part"),
     (Role::Optimal, "optimal", "optimal"),
+    (Role::Step, "step", "step"),
+    (Role::Total, "total", "total"),
 ];
 
 /// A header without its case, its punctuation, or a unit in brackets.
@@ -67,7 +79,7 @@ fn plain(header: &str) -> String {
 
 /// The user's own `(role, header)`, from the options.
 pub(super) fn parse_mapping(columns: &[(String, String)]) -> Result<Vec<(Role, String)>> {
-    let known = &ROLES[..=Role::Outcome as usize];
+    let known = &ROLES[..=Role::Done as usize];
     let parse = |(role, header): &(String, String)| {
         let found = known
             .iter()
@@ -97,7 +109,7 @@ fn is_data(row: &Record, places: &[(Role, usize)]) -> bool {
 }
 
 /// The column of each role that a header has.
-type Places = Vec<(Role, usize)>;
+pub(super) type Places = Vec<(Role, usize)>;
 
 /// What kind of table is looked for.
 pub(super) struct Wanted<'a> {
@@ -119,7 +131,7 @@ pub(super) struct Header {
 }
 
 impl Wanted<'_> {
-    fn places(&self, record: &Record) -> Places {
+    pub fn places(&self, record: &Record) -> Places {
         let names: Vec<String> = record.iter().take(MAX_COLUMNS).map(plain).collect();
         let mut places = Vec::new();
         let in_use = |role: &Role| self.needed.contains(role) || self.optional.contains(role);

@@ -1,10 +1,13 @@
 //! The cells of rows as labels and numbers, with their faults gathered.
 
+use std::borrow::Cow;
+
 use super::decimals::Marks;
 use super::feed::Feed;
 use super::header::{Header, Role, Wanted};
 use super::records::Record;
 use super::source::Source;
+use super::tokens::forbidding;
 use crate::error::{Fault, Faults, quoted};
 use crate::number::Reading;
 use crate::{Number, Result};
@@ -117,31 +120,37 @@ impl Rows {
         {
             return Ok(number);
         }
-        (self.marks.amount(text))
+        // An East Asian keyboard types digits and signs in full width.
+        let narrow = |c: char| {
+            char::from_u32(u32::from(c).wrapping_sub(0xFEE0))
+                .filter(|_| ('！'..='～').contains(&c))
+                .unwrap_or(c)
+        };
+        let plain: Cow<str> = if text.is_ascii() {
+            text.into()
+        } else {
+            text.chars().map(narrow).collect()
+        };
+        (self.marks.amount(&plain))
             .and_then(|amount| read(&self.marks.standard(&amount, row.line, place + 1)))
             .map_err(|cause| (place, format!("the {what} {} {cause}", quoted(text))))
     }
 
-    /// The reward in a column of rewards or of costs.
+    /// The reward in a column of rewards or of costs. An infinite loss rules its action out.
     pub fn reward<T: Number>(
         &mut self,
         row: &Record,
         (place, is_cost): (usize, bool),
     ) -> std::result::Result<Reading<T>, Flaw> {
-        let reading = self.number(
+        match self.number(
             row,
             place,
             if is_cost { "cost" } else { "reward" },
             T::read_fully,
-        )?;
-        Ok(if is_cost {
-            Reading {
-                value: reading.value.negated(),
-                low: -reading.low,
-            }
-        } else {
-            reading
-        })
+        ) {
+            Ok(reading) => Ok(if is_cost { reading.negated() } else { reading }),
+            Err(flaw) => forbidding(row.get(place), is_cost).ok_or(flaw),
+        }
     }
 
     pub fn has_faults(&self) -> bool {

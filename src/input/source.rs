@@ -1,53 +1,21 @@
-//! Bytes to lines of text: gzip, encodings, line ends, and the limits on size.
+//! Bytes to lines of text: encodings and line ends.
 
-use std::cell::Cell;
-use std::io::{self, Cursor, Read};
-use std::rc::Rc;
+use std::io::Read;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
+use super::packing::{Bytes, Unpacked};
 use crate::error::Fault;
 use crate::{Error, Result};
-
-/// The most text in one file, after unpacking.
-pub(super) const MAX_BYTES: u64 = 64 << 30;
 
 /// The longest line.
 pub(super) const MAX_LINE: usize = 1 << 20;
 #[cfg(feature = "cli")]
 const MAX_JSON_LINE: usize = 256 << 20;
 
-/// Past `FREE_BYTES`, a gzip file may unpack to this many times its size. Models pack to 1/20 or so, and
-/// the inventory family to 1/150; one row repeated for ever packs to 1/500.
-const MAX_RATIO: u64 = 300;
-const FREE_BYTES: u64 = 64 << 20;
-
 /// Small enough to stay in the cache between reading, checking and splitting.
 const BLOCK: usize = 64 << 10;
-
-struct Counted<R> {
-    inner: R,
-    count: Rc<Cell<u64>>,
-}
-
-impl<R: Read> Read for Counted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.inner
-            .read(buffer)
-            .inspect(|&read| self.count.set(self.count.get() + read as u64))
-    }
-}
-
-type Bytes<'a> = Box<dyn Read + 'a>;
-
-/// The first bytes of a stream, and the stream as it was.
-fn peek(mut bytes: Bytes<'_>) -> io::Result<(Vec<u8>, Bytes<'_>)> {
-    let mut head = Vec::new();
-    bytes.by_ref().take(64).read_to_end(&mut head)?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(bytes))))
-}
 
 /// UTF-16 shows by its mark or, in text that is mostly ASCII, by a zero in every other byte.
 fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
@@ -67,23 +35,6 @@ fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-fn foreign_format(head: &[u8]) -> Option<&'static str> {
-    match head {
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            Some("this is a workbook or a zip archive; save the sheet as CSV, or unpack it")
-        }
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
-            Some("this is UTF-32 text; save it as UTF-8")
-        }
-        [0xFD, b'7', b'z', ..]
-        | [0x28, 0xB5, 0x2F, 0xFD, ..]
-        | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-            Some("this is packed with xz, zstd or bzip2; unpack it, or pack it with gzip")
-        }
-        _ => None,
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum Charset {
     /// Nothing but ASCII so far.
@@ -98,8 +49,7 @@ enum Charset {
 pub(crate) struct Source<'a> {
     pub name: String,
     bytes: Bytes<'a>,
-    packed: Rc<Cell<u64>>,
-    unpacked: u64,
+
     charset: Charset,
     longest_line: usize,
     /// Whole lines, and the place of the next one.
@@ -113,21 +63,34 @@ pub(crate) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub fn new(bytes: impl Read + 'a, name: &str) -> Result<Self> {
-        let failed = |cause| Error::io(name, cause);
-        let packed = Rc::new(Cell::new(0));
-        let (mut head, mut bytes) = peek(Box::new(Counted {
-            inner: bytes,
-            count: packed.clone(),
-        }))
-        .map_err(failed)?;
-        if head.starts_with(&[0x1F, 0x8B]) {
-            (head, bytes) = peek(Box::new(MultiGzDecoder::new(bytes))).map_err(failed)?;
+        Self::of(Unpacked::new(bytes, name)?, name)
+    }
+
+    /// Text that was decoded already, and came after line `before` of the file `name`.
+    pub(super) fn of_text(text: String, name: &str, before: u64) -> Result<Self> {
+        let unpacked = Unpacked {
+            head: Vec::new(),
+            bytes: Box::new(std::io::Cursor::new(text)),
+        };
+        Ok(Self {
+            line: before,
+            ..Self::of(unpacked, name)?
+        })
+    }
+
+    /// All the lines that are left.
+    pub fn remaining_text(&mut self) -> Result<String> {
+        let mut text = String::new();
+        while let Some((line, _)) = self.next_line()? {
+            text.extend([line, "\n"]);
         }
-        if let Some(cause) = foreign_format(&head) {
-            return Err(Fault::new(cause).in_file(name).into());
-        }
-        let mut charset = Charset::Open;
-        if let Some(encoding) = wide_encoding(&head) {
+        Ok(text)
+    }
+
+    pub(super) fn of(unpacked: Unpacked<'a>, name: &str) -> Result<Self> {
+        unpacked.refuse_binary(name)?;
+        let (Unpacked { head, mut bytes }, mut charset) = (unpacked, Charset::Open);
+        if let Some(encoding) = wide_encoding(&head[..head.len().min(64)]) {
             bytes = Box::new(
                 DecodeReaderBytesBuilder::new()
                     .encoding(Some(encoding))
@@ -139,8 +102,7 @@ impl<'a> Source<'a> {
         Ok(Self {
             name: name.to_owned(),
             bytes,
-            packed,
-            unpacked: 0,
+
             charset,
             longest_line: MAX_LINE,
             text,
@@ -206,16 +168,7 @@ impl<'a> Source<'a> {
                 .by_ref()
                 .take(BLOCK as u64)
                 .read_to_end(&mut bytes);
-            self.unpacked += read.map_err(|cause| Error::io(&self.name, cause))? as u64;
-            if self.unpacked > MAX_BYTES.min(FREE_BYTES + MAX_RATIO * self.packed.get()) {
-                let (most, free) = (MAX_BYTES >> 30, FREE_BYTES >> 20);
-                return Err(self
-                    .fault(format!(
-                        "the text is beyond the limit of {most} GiB, or of {free} MiB plus {MAX_RATIO} times the \
-                         packed size; if the file is what you meant, unpack it first"
-                    ))
-                    .into());
-            }
+            read.map_err(|cause| Error::io(&self.name, cause))?;
             if let Some(at) = memchr::memchr(0, &bytes[old..]) {
                 return Err(self.fault_within(
                     &bytes,

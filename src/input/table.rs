@@ -2,17 +2,77 @@
 
 use std::collections::HashSet;
 
-use super::ReadOptions;
 use super::feed::Feed;
 use super::header::{Role, Wanted, parse_mapping};
+use super::options::ReadOptions;
 use super::records::Record;
+use super::reward_file;
+use super::tokens::{Known, forbidding};
+
 use super::rows::{Flaw, Rows};
 use super::source::Source;
 use crate::error::{Fault, quoted, some_of};
 use crate::model::Outcomes;
-use crate::{Error, Number, Remedy, Result};
+use crate::number::Reading;
+use crate::number::tolerance::{LEAST_REWARD, NEGATIVE_ROUNDING};
+use crate::{Number, Remedy, Result};
 
-const MAX_REMEMBERED: usize = 4096;
+/// The state that follows a row which ends its episode.
+const DONE: &str = "(done)";
+
+const NEEDED: [Role; 4] = [Role::State, Role::Action, Role::Next, Role::Probability];
+const OPTIONAL: [Role; 5] = [
+    Role::Reward,
+    Role::Cost,
+    Role::Outcome,
+    Role::Done,
+    Role::Other,
+];
+
+/// The columns that the options name.
+fn mapping(options: &ReadOptions) -> Result<Vec<(Role, String)>> {
+    let rewards = [
+        (Role::Reward, &options.reward_model),
+        (Role::Other, &options.other_reward),
+    ];
+    let rewards = rewards
+        .into_iter()
+        .filter_map(|(role, name)| Some((role, name.clone()?)));
+    Ok(parse_mapping(&options.columns)?
+        .into_iter()
+        .chain(rewards)
+        .collect())
+}
+
+/// Whether some text has the header of a model.
+#[cfg(feature = "workbooks")]
+pub(super) fn has_header(source: Source, options: &ReadOptions) -> bool {
+    mapping(options).is_ok_and(|mapping| {
+        Rows::open(
+            source,
+            &Wanted {
+                needed: &NEEDED,
+                optional: &[],
+                mapping: &mapping,
+            },
+        )
+        .is_ok()
+    })
+}
+
+fn is_missing(cell: &str) -> bool {
+    ["", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"]
+        .iter()
+        .any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+fn truth(cell: &str) -> Option<bool> {
+    let is_any = |words: [&str; 6]| words.iter().any(|word| cell.eq_ignore_ascii_case(word));
+    is_any(["true", "1", "1.0", "yes", "t", "y"])
+        .then_some(true)
+        .or(is_any(["false", "0", "0.0", "no", "f", "n"]).then_some(false))
+        .or(cell.is_empty().then_some(false))
+}
 
 struct Table<'b, T> {
     rows: Rows,
@@ -22,7 +82,14 @@ struct Table<'b, T> {
     payment: Option<(usize, bool)>,
     /// The last reward cell. Outcomes of one action mostly repeat it.
     last_reward: String,
-    remembered: foldhash::HashMap<Box<str>, T>,
+    reward: Reading<T>,
+    remembered: Known<T>,
+    /// The column of the second reward, and the one that marks the end of an episode, once a row has shown it to be.
+    other: Option<usize>,
+    done: Option<usize>,
+    rows_read: usize,
+    /// The states with a row that has no action, with that row.
+    idle: Vec<(String, Record)>,
     /// The column that tells stacked models apart, the one to read, and the first few that were met.
     stack: Option<usize>,
     pick: Option<&'b str>,
@@ -35,20 +102,19 @@ pub(super) fn read<T: Number>(
     options: &ReadOptions,
     builder: &mut Outcomes<T>,
 ) -> Result<()> {
-    let mapping = parse_mapping(&options.columns)?;
-    let needed = [Role::State, Role::Action, Role::Next, Role::Probability];
+    let mapping = mapping(options)?;
     let (rows, mut feed) = Rows::open(
         source,
         &Wanted {
-            needed: &needed,
-            optional: &[Role::Reward, Role::Cost, Role::Outcome],
+            needed: &NEEDED,
+            optional: &OPTIONAL,
             mapping: &mapping,
         },
     )?;
     let (payment, stack) = (rows.payment(), rows.header.place(Role::Outcome));
-    let unmatched = mapping
-        .iter()
-        .find(|mapped| rows.header.place(mapped.0).is_none() && rewards.is_none());
+    let unmatched = mapping.iter().find(|mapped| {
+        rows.header.place(mapped.0).is_none() && (rewards.is_none() || mapped.0 == Role::Other)
+    });
     let refusal = |message: &str| rows.fault_in_header(message.to_owned());
     match (unmatched, payment, &rewards) {
         (Some((_, header)), ..) => Err(refusal(&format!(
@@ -73,10 +139,15 @@ pub(super) fn read<T: Number>(
     builder.from_table = true;
     builder.set_rewards(T::nought().into(), None);
     let (places, pick) = (
-        needed.map(|role| rows.place(role)),
+        NEEDED.map(|role| rows.place(role)),
         options.outcome.as_deref(),
     );
     let mut table = Table {
+        reward: T::nought().into(),
+        other: rows.header.place(Role::Other),
+        done: rows.header.place(Role::Done),
+        rows_read: 0,
+        idle: Vec::new(),
         rows,
         builder,
         places,
@@ -89,9 +160,12 @@ pub(super) fn read<T: Number>(
     };
     table.read_rows(&mut feed, options.threads)?;
     table.check_stack()?;
+    table.check_labels()?;
     let notices = table.rows.finish(feed)?;
     builder.notices.extend(notices);
-    rewards.map_or(Ok(()), |rewards| read_rewards(rewards, &mapping, builder))
+    rewards.map_or(Ok(()), |rewards| {
+        reward_file::read(rewards, &mapping, builder)
+    })
 }
 
 impl<T: Number> Table<'_, T> {
@@ -112,23 +186,12 @@ impl<T: Number> Table<'_, T> {
     fn add(&mut self, row: &Record) -> std::result::Result<(), Flaw> {
         let [state, action, next, chance] = self.places;
         self.rows.check_width(row)?;
-        let probability = self.probability(row)?;
-        if probability.below(&T::nought()) {
-            return Err((
-                chance,
-                format!(
-                    "the probability {} is negative; it must be 0 or more",
-                    quoted(row.get(chance))
-                ),
-            ));
-        }
+        let parsed = self.probability(row);
         let rows = &self.rows;
-        let labels = [
-            rows.label(row, state, "state")?,
-            rows.label(row, action, "action")?,
-            rows.label(row, next, "next state")?,
-        ];
-        if let Some(place) = self.stack {
+        if let Some(place) = self
+            .stack
+            .filter(|_| parsed.is_ok() || is_missing(row.get(chance)))
+        {
             let model = rows.label(row, place, "outcome")?;
             if self.stacked.len() < 6
                 && self.stacked.iter().all(|known| known != model)
@@ -140,17 +203,182 @@ impl<T: Number> Table<'_, T> {
                 return Ok(());
             }
         }
-        if let Some(payment) = self
-            .payment
-            .filter(|payment| self.last_reward.is_empty() || row.get(payment.0) != self.last_reward)
+        if row.get(action).is_empty() && self.is_idle(row) {
+            self.idle.push((row.get(state).to_owned(), row.clone()));
+            return Ok(());
+        }
+        let probability = match parsed {
+            Err(_) if self.is_blank(row) => T::nought(),
+            Ok(value) if value.to_float() < -NEGATIVE_ROUNDING => {
+                return Err((
+                    chance,
+                    format!(
+                        "the probability {} is negative; it must be 0 or more",
+                        quoted(row.get(chance))
+                    ),
+                ));
+            }
+            parsed => parsed?.larger(T::nought()),
+        };
+        let mut labels = [
+            rows.label(row, state, "state")?,
+            rows.label(row, action, "action")?,
+            "",
+        ];
+        let (pushed, is_blank) = (
+            |message| (state, message),
+            probability.is_nought() && self.is_blank(row),
+        );
+        if is_blank
+            && self
+                .payment
+                .is_some_and(|(place, is_cost)| forbidding::<T>(row.get(place), is_cost).is_some())
+            && is_missing(row.get(chance))
         {
-            self.builder
-                .set_rewards(self.rows.reward(row, payment)?, None);
+            return self
+                .builder
+                .rule_out(labels[0], labels[1], row.line)
+                .map_err(pushed);
+        } else if is_blank {
+            return self
+                .builder
+                .push(labels, probability, row.line)
+                .map_err(pushed);
+        }
+        labels[2] = if self.ends_episode(row)? {
+            DONE
+        } else {
+            self.rows.label(row, next, "next state")?
+        };
+        let changed = self.payment.filter(|payment| {
+            self.last_reward.is_empty() || row.get(payment.0) != self.last_reward
+        });
+        if let Some(payment) = changed {
+            self.reward = self.rows.reward(row, payment)?;
             row.get(payment.0).clone_into(&mut self.last_reward);
+        }
+        if changed.is_some() || self.other.is_some() {
+            let other = self
+                .other
+                .map(|place| self.rows.number(row, place, "second reward", T::read))
+                .transpose()?;
+            self.builder.set_rewards(self.reward.clone(), other);
+        }
+        if self.reward.value.to_float() < LEAST_REWARD && !probability.is_nought() {
+            return self
+                .builder
+                .rule_out(labels[0], labels[1], row.line)
+                .map_err(pushed);
         }
         self.builder
             .push(labels, probability, row.line)
-            .map_err(|message| (state, message))
+            .map_err(pushed)
+    }
+
+    /// Whether a row holds no outcome: it has no probability or 0, and no reward or one that forbids it.
+    #[cold]
+    fn is_blank(&self, row: &Record) -> bool {
+        let chance = row.get(self.places[3]);
+        let is_unpaid = |(place, is_cost): (usize, bool)| {
+            is_missing(row.get(place)) || forbidding::<T>(row.get(place), is_cost).is_some()
+        };
+        let is_marked = !chance.is_empty()
+            || self
+                .payment
+                .is_some_and(|(place, _)| !row.get(place).is_empty());
+        let is_zero = T::read(chance).is_ok_and(|value| value.is_nought());
+        (is_missing(chance) || is_zero) && is_marked && self.payment.is_none_or(is_unpaid)
+    }
+
+    /// Whether a row without an action says only that its state stays where it is, for nothing.
+    #[cold]
+    fn is_idle(&self, row: &Record) -> bool {
+        let [state, _, next, chance] = self.places.map(|place| row.get(place));
+        let is = |cell: &str, value: f64| cell.is_empty() || cell.parse() == Ok(value);
+        let is_unpaid = self
+            .payment
+            .map(|payment| payment.0)
+            .into_iter()
+            .chain(self.other)
+            .all(|place| is(row.get(place), 0.0));
+        let is_known = next == state || self.builder.has_state(state);
+        !state.is_empty()
+            && is_known
+            && (next == state || next.is_empty())
+            && is(chance, 1.0)
+            && is_unpaid
+    }
+
+    /// A column whose first cell is no truth value has another meaning, such as the terminal of an airport.
+    #[inline]
+    fn ends_episode(&mut self, row: &Record) -> std::result::Result<bool, Flaw> {
+        let Some(place) = self.done else {
+            return Ok(false);
+        };
+        self.rows_read += 1;
+        match truth(row.get(place)) {
+            None if self.rows_read == 1 => {
+                let column = quoted(self.rows.header.record.get(place));
+                self.builder.notices.push(format!(
+                    "the column {column} was not used: it holds no truth values"
+                ));
+                self.done = None;
+                Ok(false)
+            }
+            found => found.ok_or_else(|| {
+                (
+                    place,
+                    format!(
+                        "{} must be true or false: whether the episode ends",
+                        quoted(row.get(place))
+                    ),
+                )
+            }),
+        }
+    }
+
+    /// Completes the end states, and refuses labels that stand for others.
+    fn check_labels(&mut self) -> Result<()> {
+        let builder = &mut *self.builder;
+        if self.idle.is_empty() && !builder.has_state("*") && !builder.has_state(DONE) {
+            return Ok(());
+        }
+        let (sources, targets): (HashSet<u32>, HashSet<u32>) =
+            builder.keys().map(|key| (key[0], key[2])).unzip();
+        if let Some(star) = builder
+            .states
+            .find("*")
+            .filter(|star| !sources.contains(star) || !targets.contains(star))
+        {
+            let role = if sources.contains(&star) {
+                "a state that no row leads to"
+            } else {
+                "a next state without rows"
+            };
+            let message = format!(
+                "\"*\" is {role}, so it looks like a wildcard for every state; write a row for each, or rename it"
+            );
+            return Err(Fault::new(message).in_file(self.rows.name()).into());
+        }
+        let ended = self
+            .done
+            .filter(|_| builder.has_state(DONE))
+            .map(|place| self.rows.header.record.get(place).to_owned());
+        builder.notices.extend(ended.iter().map(|column| {
+            format!("a row marked in the column {} ends its episode: it leads to the absorbing state {DONE:?}, at reward 0", quoted(column))
+        }));
+        for (state, row) in &self.idle {
+            if sources.contains(&builder.states.intern(state)) {
+                self.rows.reject(
+                    row,
+                    (
+                        self.places[1],
+                        "the action is empty; a state with other rows needs one".into(),
+                    ),
+                )?;
+            }
+        }
+        Ok(())
     }
 
     /// Long numbers are slow to read, and files that have them repeat them.
@@ -160,14 +388,9 @@ impl<T: Number> Table<'_, T> {
         if !T::EXACT && text.len() < 20 {
             return self.rows.number(row, place, "probability", T::read);
         }
-        if let Some(known) = self.remembered.get(text) {
-            return Ok(known.clone());
-        }
-        let value = self.rows.number(row, place, "probability", T::read)?;
-        if self.remembered.len() < MAX_REMEMBERED {
-            self.remembered.insert(text.into(), value.clone());
-        }
-        Ok(value)
+        self.remembered.get(text, || {
+            self.rows.number(row, place, "probability", T::read)
+        })
     }
 
     fn could_be_data(&self, row: &Record) -> bool {
@@ -237,98 +460,4 @@ impl<T: Number> Table<'_, T> {
             .with_remedy(Remedy::Outcome)
             .into())
     }
-}
-
-/// Rewards by state, or by state and action.
-fn read_rewards<T: Number>(
-    source: Source,
-    mapping: &[(Role, String)],
-    builder: &mut Outcomes<T>,
-) -> Result<()> {
-    // Column numbers are those of the main table.
-    let by_name: Vec<_> = mapping
-        .iter()
-        .filter(|mapped| mapped.1.parse::<usize>().is_err())
-        .cloned()
-        .collect();
-    let wanted = Wanted {
-        needed: &[Role::State, Role::Reward],
-        optional: &[Role::Action, Role::Cost, Role::Next],
-        mapping: &by_name,
-    };
-    let (mut rows, mut feed) = Rows::open(source, &wanted)?;
-    if let Some(place) = rows.header.place(Role::Next) {
-        let message = "rewards that depend on the next state belong in the main table; move this column's rewards there";
-        return Err(rows
-            .fault_in_header(message.to_owned())
-            .in_column(place + 1)
-            .into());
-    }
-    let (state_place, action_place) = (rows.place(Role::State), rows.header.place(Role::Action));
-    let (payment, has_pair) = (
-        rows.payment().unwrap_or_default(),
-        builder.keys().collect::<HashSet<_>>(),
-    );
-    let mut row = Record::default();
-    while feed.next(&mut row)? {
-        if row.marked && !builder.has_state(row.get(0)) {
-            continue;
-        }
-        let mut add = || {
-            rows.check_width(&row)?;
-            let state = rows.label(&row, state_place, "state")?;
-            let action = action_place
-                .map(|place| rows.label(&row, place, "action"))
-                .transpose()?;
-            let reward = rows.reward(&row, payment)?;
-            let named = || {
-                format!(
-                    "state {}{}",
-                    quoted(state),
-                    action.map_or(String::new(), |action| format!(
-                        ", action {}",
-                        quoted(action)
-                    ))
-                )
-            };
-            let key = [
-                builder.states.find(state),
-                action.and_then(|action| builder.actions.find(action)),
-                None,
-            ]
-            .map(|id| id.unwrap_or(u32::MAX));
-            if !action.map_or(builder.has_state(state), |_| has_pair.contains(&key)) {
-                return Err((
-                    state_place,
-                    format!(
-                        "the model has no {}; spell it as in the main table",
-                        named()
-                    ),
-                ));
-            }
-            if builder.add_bonus(key, reward) {
-                Ok(())
-            } else {
-                Err((
-                    state_place,
-                    format!("{} has a reward already; keep one", named()),
-                ))
-            }
-        };
-        add().or_else(|flaw| rows.reject(&row, flaw))?;
-    }
-    let name = rows.name().to_owned();
-    builder.notices.extend(rows.finish(feed)?);
-    builder
-        .keys()
-        .find(|key| key[2] != u32::MAX && builder.bonus(*key).is_none())
-        .map(|key| builder.describe(key[0], key[1]))
-        .map_or(Ok(()), |pair| {
-            Err(Error::from(
-                Fault::new(format!(
-                    "there is no reward for {pair}; add a row, with 0 if it earns nothing"
-                ))
-                .in_file(&name),
-            ))
-        })
 }

@@ -1,11 +1,10 @@
-//! What the readers of model checkers' files share: words with their columns, counts, and action names.
-
-use std::collections::HashSet;
+//! The words of model checkers' text files, with their columns: counts, states and numbers.
 
 use crate::Number;
 use crate::error::quoted;
 use crate::model::MAX_OUTCOMES;
 use crate::number::Reading;
+use crate::number::tolerance::NEGATIVE_ROUNDING;
 
 /// What is wrong, and the part of the line that it is wrong with.
 pub(super) type Flaw<'a> = (&'a str, String);
@@ -20,6 +19,7 @@ pub(super) fn column(line: &str, part: &str) -> usize {
 }
 
 /// A count or an index.
+#[inline]
 pub(super) fn whole<'a>(text: &'a str, what: &str) -> Result<usize, Flaw<'a>> {
     if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err((
@@ -61,6 +61,7 @@ pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
             text,
             "interval models are not supported; export one with fixed probabilities".into(),
         )),
+        Ok(value) if (-NEGATIVE_ROUNDING..0.0).contains(&value.to_float()) => Ok(T::nought()),
         Ok(value) if value.below(&T::nought()) => Err((
             text,
             format!(
@@ -73,42 +74,54 @@ pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
 }
 
 pub(super) fn reward<T: Number>(text: &str) -> Result<Reading<T>, Flaw<'_>> {
-    T::read_fully(text).map_err(|cause| (text, format!("the reward {} {cause}", quoted(text))))
+    T::read_fully(text)
+        .or_else(|cause| forbidding(text, false).ok_or(cause))
+        .map_err(|cause| (text, format!("the reward {} {cause}", quoted(text))))
 }
 
-/// Distinct labels for one state's choices. A choice without a name gets its position, and a name that
-/// repeats gets `#position` added.
-pub(super) fn action_labels(names: &[&str]) -> Vec<String> {
-    let mut seen = HashSet::new();
-    let repeated: HashSet<&str> = names
-        .iter()
-        .copied()
-        .filter(|name| names.len() > 1 && !seen.insert(*name))
-        .collect();
-    let label = |(position, name): (usize, &&str)| match *name {
-        "" | "__NOLABEL__" => position.to_string(),
-        name if repeated.contains(name) => format!("{name}#{position}"),
-        name => name.to_owned(),
-    };
-    let labels: Vec<String> = names.iter().enumerate().map(label).collect();
-    if names.len() < 2 || labels.iter().collect::<HashSet<_>>().len() == labels.len() {
-        return labels;
-    }
-    (0..names.len())
-        .map(|position| position.to_string())
-        .collect()
+/// Stands for −∞, which fractions do not have: a reward that rules its action out.
+pub(super) fn forbidden<T: Number>() -> Reading<T> {
+    T::from_float(-1e300).into()
 }
 
-/// The one start among the states marked `init`; with several, none, and a notice.
-pub(super) fn only_start(initial: &[usize], notices: &mut Vec<String>) -> Option<String> {
-    if initial.len() > 1 {
-        notices.push(format!(
-            "{} states are marked init, so none was taken as the start",
-            initial.len()
-        ));
+/// The reward for a text that is −∞ or beyond the least float, or as a cost the opposite.
+pub(super) fn forbidding<T: Number>(text: &str, is_cost: bool) -> Option<Reading<T>> {
+    let value: f64 = text
+        .replace('∞', "inf")
+        .replace('−', "-")
+        .replace(' ', "")
+        .parse()
+        .ok()?;
+    (value
+        == if is_cost {
+            f64::INFINITY
+        } else {
+            f64::NEG_INFINITY
+        })
+    .then(forbidden)
+}
+
+/// Values that were read already, by their text. Files repeat few numbers, and fractions are slow to read.
+pub(super) struct Known<V>(foldhash::HashMap<Box<str>, V>);
+
+impl<V> Default for Known<V> {
+    fn default() -> Self {
+        Self(Default::default())
     }
-    initial
-        .first()
-        .filter(|_| initial.len() == 1)
-        .map(usize::to_string)
+}
+
+impl<V: Clone> Known<V> {
+    const CAPACITY: usize = 4096;
+
+    #[inline]
+    pub fn get<E>(&mut self, text: &str, read: impl FnOnce() -> Result<V, E>) -> Result<V, E> {
+        if let Some(known) = self.0.get(text) {
+            return Ok(known.clone());
+        }
+        let value = read()?;
+        if self.0.len() < Self::CAPACITY {
+            self.0.insert(text.into(), value.clone());
+        }
+        Ok(value)
+    }
 }

@@ -83,6 +83,14 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
         given.actions.texts,
         actions,
     );
+    given.valuations.resize(
+        if given.valuations.is_empty() {
+            0
+        } else {
+            renumbered.len()
+        },
+        "".into(),
+    );
     labels.valuations = in_order(&mut given.valuations);
     let graph = Graph::new(pair_starts, rows.of_pairs, rows.starts, rows.targets);
     let mut model = Model {
@@ -255,7 +263,7 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
     // A reward on arrival, or for any state, is not paid again and again once the episode is over.
     for &state in terminal
         .iter()
-        .filter(|_| given.from_table && !given.bonuses.is_empty())
+        .filter(|_| !given.bonuses.is_empty())
         .collect::<Vec<_>>()
     {
         let own = given.bonuses.get(&[state, NONE, NONE]).cloned();
@@ -326,9 +334,8 @@ fn is_rounding<T: Number>(error: f64, outcomes: &[&Outcome<T>]) -> bool {
             (chance.log10().ceil() as i32).clamp(-200, 0)
         }))
     };
-    let is_single =
-        || chances().all(|chance| (f64::from(chance as f32) - chance).abs() <= 1e-15 * chance);
+
     error <= SUM_ROUNDING
         || (error <= SUM_LIMIT && error <= 1.001 * explained())
-        || (error <= SUM_LIMIT && error <= outcomes.len() as f64 * SINGLE_PRECISION && is_single())
+        || (error <= SUM_LIMIT && error <= outcomes.len() as f64 * SINGLE_PRECISION)
 }

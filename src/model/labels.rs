@@ -20,11 +20,11 @@ pub(crate) struct Interner {
     hasher: RandomState,
 }
 
-/// The value of a label that is a plain whole number below a million. "007" is not: it differs from "7".
+/// The value of a label that is a plain whole number below ten million. "007" is not: it differs from "7".
 #[inline]
 fn small_number(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
-    if bytes.is_empty() || bytes.len() > 6 || (bytes[0] == b'0' && bytes.len() > 1) {
+    if bytes.is_empty() || bytes.len() > 7 || (bytes[0] == b'0' && bytes.len() > 1) {
         return None;
     }
     bytes.iter().try_fold(0, |value, byte| {
@@ -50,6 +50,16 @@ impl Interner {
     #[inline(always)]
     pub fn intern(&mut self, text: &str) -> u32 {
         self.find(text).unwrap_or_else(|| self.insert(text))
+    }
+
+    /// The label that is this number.
+    #[inline]
+    pub fn intern_number(&mut self, value: usize) -> u32 {
+        self.by_value
+            .get(value)
+            .copied()
+            .filter(|&id| id != NONE)
+            .unwrap_or_else(|| self.intern(&value.to_string()))
     }
 
     fn insert(&mut self, text: &str) -> u32 {
@@ -110,25 +120,41 @@ impl Labels {
             let known = self.by_valuation.get_or_init(|| {
                 let mut known = HashMap::new();
                 for (valuation, state) in self.valuations.iter().zip(0..) {
-                    known
-                        .entry(sorted_valuation(valuation))
-                        .and_modify(|only| *only = None)
-                        .or_insert(Some(state));
+                    let values: Vec<&str> = valuation
+                        .split(", ")
+                        .map(|part| part.split_once('=').map_or(part, |part| part.1))
+                        .collect();
+                    for key in [
+                        sorted_valuation(valuation),
+                        format!("({})", values.join(",")),
+                    ] {
+                        known
+                            .entry(key)
+                            .and_modify(|only| *only = None)
+                            .or_insert(Some(state));
+                    }
                 }
                 known
             });
-            *known.get(&sorted_valuation(label))?
+            *known
+                .get(&sorted_valuation(label))
+                .or_else(|| known.get(&label.replace(' ', "")))?
         })
     }
 }
 
-/// A valuation such as `(x=1 & b=true)` without its brackets and spaces, and in one order.
+/// A valuation such as `[x=1 & !b]` in one form: `b=false,x=1`.
 fn sorted_valuation(text: &str) -> String {
     let bare: String = text
         .chars()
         .filter(|c| !c.is_whitespace() && !"()[]".contains(*c))
         .collect();
-    let mut parts: Vec<&str> = bare.split([',', '&']).collect();
+    let assigned = |part: &str| match part.strip_prefix('!') {
+        Some(name) => format!("{name}=false"),
+        None if part.contains('=') => part.replace("==", "="),
+        None => format!("{part}=true"),
+    };
+    let mut parts: Vec<String> = bare.split([',', '&']).map(assigned).collect();
     parts.sort_unstable();
     parts.join(",")
 }

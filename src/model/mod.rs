@@ -18,7 +18,7 @@ mod spelling;
 
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use assemble::assemble;
+pub(crate) use assemble::{STAY, assemble};
 pub use builder::ModelBuilder;
 use components::EndComponents;
 pub(crate) use draft::PolicyDraft;
@@ -77,6 +77,16 @@ impl<T: Number> Model<T> {
     /// The labels of the states.
     pub fn states(&self) -> impl ExactSizeIterator<Item = &str> {
         self.labels.states.iter().map(|state| &**state)
+    }
+
+    /// The values of a model checker's variables in a state, such as `x=1, busy=true`, if its file has them. A start
+    /// and a policy may name a state by them.
+    pub fn valuation(&self, state: &str) -> Option<&str> {
+        self.labels
+            .valuations
+            .get(self.labels.find_state(state)? as usize)
+            .map(|text| &**text)
+            .filter(|text| !text.is_empty())
     }
 
     /// Every repair and interpretation made while the model was read or built.

@@ -9,6 +9,8 @@ use super::graph::Graph;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scale<T> {
     pub centre: T,
+    /// What rounding the centre to a float lost, if it is a reward of the model.
+    pub residue: f64,
     pub unit: T,
     /// The least and the greatest scaled reward.
     pub low: T,
@@ -17,8 +19,12 @@ pub(crate) struct Scale<T> {
 
 impl<T: Number> Scale<T> {
     /// The scale about `centre` for rewards from `low` to `high`. The unit grows if a square would overflow.
-    pub fn new(centre: T, unit: T, [low, high]: &[Reading<T>; 2]) -> Self {
-        let (low, high) = (low.above(&centre), high.above(&centre));
+    pub fn new(centre: impl Into<Reading<T>>, unit: T, range: &[Reading<T>; 2]) -> Self {
+        let Reading {
+            value: centre,
+            low: residue,
+        } = centre.into();
+        let [low, high] = range.each_ref().map(|reward| reward.less(&centre, residue));
         let unit = unit.larger(
             low.magnitude()
                 .larger(high.magnitude())
@@ -29,6 +35,7 @@ impl<T: Number> Scale<T> {
             low: calc!(low / unit),
             high: calc!(high / unit),
             centre,
+            residue,
             unit,
         }
     }
@@ -38,17 +45,32 @@ impl<T: Number> Scale<T> {
     ///
     /// It is a first guess. A result that misses its accuracy is found again in a scale of its own.
     pub fn ordinary(mut sample: Vec<T>, best: Vec<T>, range: &[Reading<T>; 2]) -> Self {
-        let mut sizes: Vec<T> = best
-            .iter()
-            .map(T::magnitude)
-            .filter(|size| !size.is_nought())
-            .collect();
+        let mut sizes: Vec<T> = best.iter().map(T::magnitude).collect();
         sizes.sort_by(T::order);
         sizes.dedup();
-        let typical = sizes
+        // The typical size is the median, or the last before a wide gap on the way up to it from 1.
+        let mut typical = sizes
             .get(sizes.len().saturating_sub(1) / 2)
             .cloned()
             .unwrap_or_else(T::unit);
+        let gap = |two: &&[T]| {
+            two[0]
+                .clone()
+                .larger(T::unit())
+                .scaled(OUTLIER * OUTLIER)
+                .below(&two[1])
+        };
+        typical = sizes
+            .windows(2)
+            .find(gap)
+            .map_or(typical.clone(), |two| typical.smaller(two[0].clone()));
+        if typical.is_nought() {
+            typical = sizes
+                .get(1)
+                .cloned()
+                .unwrap_or_else(T::unit)
+                .smaller(T::unit());
+        }
         let least = typical.larger(range[1].value.magnitude()).scaled(-OUTLIER);
         sample.retain(|reward| !reward.below(&least));
         sample.sort_by(T::order);
@@ -208,7 +230,8 @@ impl<T: Number> Payments<T> {
     /// The mean and the variance of a pair's scaled reward.
     #[inline]
     pub fn moments(&self, pair: usize, scale: &Scale<T>) -> (T, T) {
-        let scaled = |reward: &Reading<T>| calc!(reward.above(&scale.centre) / scale.unit);
+        let scaled =
+            |reward: &Reading<T>| calc!(reward.less(&scale.centre, scale.residue) / scale.unit);
         let outcomes = self.varying(pair);
         if outcomes.is_empty() {
             return (scaled(&self.first[pair]), T::nought());

@@ -38,7 +38,13 @@ impl<T: Scalar> Reading<T> {
     /// The number less `centre`. The low part comes last, when an offset has cancelled.
     #[inline]
     pub fn above(&self, centre: &T) -> T {
-        calc!(self.value - centre + T::slack(self.low))
+        self.less(centre, 0.0)
+    }
+
+    /// The same for a centre with a low part of its own.
+    #[inline]
+    pub fn less(&self, centre: &T, low: f64) -> T {
+        calc!(self.value - centre + T::slack(self.low - low))
     }
 
     /// The sum, with its rounding in the low part.

@@ -138,7 +138,7 @@ impl<T: Number> Context<'_, T> {
     }
 
     fn sheet<'a>(
-        &self,
+        &'a self,
         name: &'static str,
         header: &'static [&'static str],
         rows: impl Iterator<Item = Vec<Cell<'a, T>>> + 'a,
@@ -148,6 +148,7 @@ impl<T: Number> Context<'_, T> {
             header,
             rows: Box::new(rows),
             digits: self.digits(),
+            labels: &self.model.labels,
         }
     }
 
@@ -189,6 +190,17 @@ impl<T: Number> Context<'_, T> {
             Value::from([self.model.notices(), notices].concat()),
         )?;
         object.field("effort", serde_json::to_value(effort)?)?;
+        let labels = &self.model.labels;
+        if !labels.valuations.is_empty() {
+            object.field(
+                "valuations",
+                json::actions(
+                    self.model
+                        .states()
+                        .zip(labels.valuations.iter().map(|text| &**text)),
+                ),
+            )?;
+        }
         Ok(object)
     }
 }

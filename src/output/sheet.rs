@@ -8,6 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{Format, json, rounded};
 use crate::Number;
+use crate::model::Labels;
 use crate::model::escape::{printable, to_cell};
 
 pub enum Cell<'a, T> {
@@ -72,6 +73,8 @@ pub struct Sheet<'a, T> {
     pub rows: Box<dyn Iterator<Item = Vec<Cell<'a, T>>> + 'a>,
     /// The significant digits in a table.
     pub digits: usize,
+    /// The states' valuations, which a table shows in a last column if it has one of states.
+    pub labels: &'a Labels,
 }
 
 impl<'a, T: Number> Sheet<'a, T> {
@@ -116,10 +119,21 @@ impl<'a, T: Number> Sheet<'a, T> {
     }
 
     fn write_table(self, out: &mut dyn Write) -> io::Result<()> {
-        let mut is_text = vec![false; self.header.len()];
-        let mut lines: Vec<Vec<String>> =
-            vec![self.header.iter().map(|&name| name.to_owned()).collect()];
-        for row in self.rows {
+        let named = self
+            .header
+            .iter()
+            .position(|&name| name == "state")
+            .filter(|_| !self.labels.valuations.is_empty());
+        let header: Vec<String> = self
+            .header
+            .iter()
+            .chain(named.map(|_| &"valuation"))
+            .map(|&name| name.to_owned())
+            .collect();
+        let (mut is_text, mut lines) = (vec![false; header.len()], vec![header]);
+        for mut row in self.rows {
+            let state = named.and_then(|place| self.labels.find_state(&row[place].shown(0)));
+            row.extend(state.map(|state| Cell::text(&*self.labels.valuations[state as usize])));
             is_text.iter_mut().zip(&row).for_each(|(is_text, cell)| {
                 *is_text |= matches!(cell, Cell::Text(_) | Cell::Flag(_))
             });
@@ -129,12 +143,12 @@ impl<'a, T: Number> Sheet<'a, T> {
         let width = |column: usize| {
             lines
                 .iter()
-                .map(|line| line[column].width())
+                .filter_map(|line| Some(line.get(column)?.width()))
                 .max()
                 .unwrap_or(0)
                 .min(80)
         };
-        let widths: Vec<usize> = (0..self.header.len()).map(width).collect();
+        let widths: Vec<usize> = (0..is_text.len()).map(width).collect();
         for line in &lines {
             let padded = line
                 .iter()

@@ -15,7 +15,18 @@ pub fn brief(policy: &Policy) -> String {
     let mut shown: Vec<String> = policy
         .iter()
         .take(8)
-        .map(|(state, action)| format!("{} → {}", short(state), short(action)))
+        .map(|(state, action)| {
+            let valuation = policy
+                .labels
+                .find_state(state)
+                .and_then(|state| policy.labels.valuations.get(state as usize));
+            format!(
+                "{}{} → {}",
+                short(state),
+                valuation.map_or(String::new(), |text| format!(" ({})", short(text))),
+                short(action)
+            )
+        })
         .collect();
     shown
         .extend((policy.iter().len() > 8).then(|| format!("and {} more", policy.iter().len() - 8)));

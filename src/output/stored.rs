@@ -29,7 +29,7 @@ pub struct Stored {
 
 impl Stored {
     pub fn read(mut source: Source) -> Result<Self> {
-        let (name, mut text) = (&source.name.clone(), String::new());
+        let name = &source.name.clone();
         if !source.is_json()? {
             return Err(
                 Fault::new("this is not JSON; write the curve with sweep -o FILE.json")
@@ -37,9 +37,7 @@ impl Stored {
                     .into(),
             );
         }
-        while let Some((line, _)) = source.next_line()? {
-            text.extend([line, "\n"]);
-        }
+        let text = source.remaining_text()?;
         let json: Value = serde_json::from_str(&text).map_err(|cause| {
             let message = format!("this is not JSON as plp-mv writes it: {cause}");
             Fault::new(message)

@@ -164,9 +164,16 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
             {
                 (*certificate, line) = (certificate.with_line_of(&earlier), step.line.clone());
             }
-            self.certified
+            if !self
+                .certified
                 .accepts(certificate, from.to_float(), end, budget)
-                .then_some(())?;
+            {
+                log::trace!(
+                    "not accepted up to {end:?}: {certificate:?} after {:?}",
+                    self.certified.last
+                );
+                return None;
+            }
         }
         let (changes, moved) = (
             std::mem::take(&mut self.simplex.log),

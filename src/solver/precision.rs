@@ -353,6 +353,7 @@ impl Job for Point<'_> {
                 proof.final_error() + proof.slope_input / proof.size.mean,
             ),
         };
+        log::trace!("{proof:?}");
         let (mean, second) = simplex.moments();
         let line = proof.line(mean.to_float(), second.to_float());
         let solved = || Solved {

@@ -10,6 +10,7 @@ use crate::lp::path::{Facing, Path, Window};
 use crate::lp::{LinearProgram, OccupancyLp};
 use crate::model::components::recurrent_classes;
 use crate::monitor::{Forced, Monitor};
+use crate::number::tolerance::FIRST_CHECKPOINT;
 use crate::{Base, Result};
 
 /// How to cover a window.
@@ -46,7 +47,9 @@ pub(crate) fn even_splits(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: us
         .iter_mut()
         .for_each(|lambda| *lambda += 1e-3 * std::f64::consts::FRAC_1_PI);
     crossings.retain(|&lambda| {
-        window.from.is_none_or(|from| from < lambda) && window.to.is_none_or(|to| lambda < to)
+        lambda.abs() < FIRST_CHECKPOINT
+            && window.from.is_none_or(|from| from < lambda)
+            && window.to.is_none_or(|to| lambda < to)
     });
     crossings.sort_by(f64::total_cmp);
     let mut splits: Vec<f64> = (1..parts)

@@ -153,7 +153,12 @@ fn the_papers_model_keeps_its_answers_beside_a_banned_action() {
         );
         let found = frontier(&model, &settings).unwrap();
         assert!(
-            found.points().len() == 5 && found.moment_error_bounds().1 < 1e-8,
+            found.points().len()
+                == frontier(&Example::Inventory(4).model().unwrap(), &settings)
+                    .unwrap()
+                    .points()
+                    .len()
+                && found.moment_error_bounds().1 < 1e-8,
             "{penalty} {found:?}"
         );
     }

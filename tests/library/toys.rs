@@ -278,6 +278,16 @@ impl Toy {
     }
 
     pub fn floats(&self) -> (Model, Settings) {
+        if std::env::var("PLP_MV_SEED").is_ok() {
+            let start: Vec<f64> = self.start.iter().map(float).collect();
+            println!(
+                "{}beta {}, start {start:?}, {:?}, {:?}",
+                self.csv(),
+                self.beta,
+                self.discount.as_ref().map(float),
+                self.rewards
+            );
+        }
         self.problem(float)
     }
 
@@ -300,8 +310,12 @@ impl Toy {
 }
 
 /// Runs `property` on `count` seeds, or on as many as PLP_MV_SEEDS says, and names those on which it fails.
+/// PLP_MV_SEED runs one, and shows its model.
 pub fn for_seeds(count: u64, property: impl Fn(u64) + Sync + std::panic::RefUnwindSafe) {
     let count = std::env::var("PLP_MV_SEEDS").map_or(count, |seeds| seeds.parse().unwrap());
+    if let Ok(only) = std::env::var("PLP_MV_SEED") {
+        return property(only.parse().unwrap());
+    }
     let failure = |seed: u64| {
         let panic = std::panic::catch_unwind(|| property(seed)).err()?;
         let message = panic

@@ -54,15 +54,16 @@ fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, frontier: &Frontier<T
             .collect::<Vec<_>>()
     };
     json!({
-        "beta": curve.objective().beta().map(T::to_float),
-        "digits": context.digits() - 3,
-        "centre": scale.centre.to_float(),
-        "halfRange": size.to_float(),
-        "states": shown(&labels.states),
-        "actions": shown(&labels.actions),
-        "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
-        "points": frontier.points().iter().enumerate().zip(hull.changed_pairs(&frontier.vertices)).map(point).collect::<Value>(),
-    })
+           "beta": curve.objective().beta().map(T::to_float),
+           "digits": context.digits() - 3,
+           "centre": scale.centre.to_float(),
+           "halfRange": size.to_float(),
+           "states": shown(&labels.states),
+    "valuations": shown(&labels.valuations),
+           "actions": shown(&labels.actions),
+           "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
+           "points": frontier.points().iter().enumerate().zip(hull.changed_pairs(&frontier.vertices)).map(point).collect::<Value>(),
+       })
 }
 
 pub fn write<T: Number>(

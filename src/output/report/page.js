@@ -5,6 +5,8 @@ const data = JSON.parse(element("data").textContent);
 const { points, vertices } = data;
 const lastPoint = points.length - 1;
 const PAGE = 200;
+/** A state's label, with its valuation if the model has one. @type {string[]} */
+const stateNames = data.states.map((/** @type {string} */ label, /** @type {number} */ at) => (data.valuations[at] ? `${label} (${data.valuations[at]})` : label));
 
 const view = { beta: data.beta ?? Infinity, rows: PAGE };
 
@@ -133,14 +135,14 @@ function showPolicy(index) {
 
   const wanted = element("filter").value.toLowerCase();
   const changes = (/** @type {number} */ state) => bolder[state] !== own[state] || steadier[state] !== own[state];
-  const matching = [...own.keys()].filter((state) => data.states[state].toLowerCase().includes(wanted));
+  const matching = [...own.keys()].filter((state) => stateNames[state].toLowerCase().includes(wanted));
   const rest = element("only-changes").checked ? [] : matching.filter((state) => !changes(state));
   // In a long table the states that change come first, where they are seen.
   const states = rest.length > 0 && own.length <= 12 ? matching : matching.filter(changes).concat(rest);
   const rows = states.slice(0, view.rows).map((state) => {
     const row = document.createElement("tr");
     const other = (/** @type {Int32Array} */ policy) => (policy[state] === own[state] ? "" : data.actions[policy[state]]);
-    for (const text of [data.states[state], data.actions[own[state]], other(bolder), other(steadier)]) row.insertCell().textContent = text;
+    for (const text of [stateNames[state], data.actions[own[state]], other(bolder), other(steadier)]) row.insertCell().textContent = text;
     row.classList.toggle("changes", changes(state));
     return row;
   });
