@@ -3,6 +3,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::lp::path::{Change, Cursor, Line, Path, Target, Vertex};
 use crate::model::Labels;
 use crate::monitor::Effort;
@@ -44,13 +46,12 @@ impl<T: Number> Hull<T> {
         }
     }
 
-    /// Lets `choose` change each vertex's policy, given its line and a λ at which that alone is optimal.
-    pub fn choose_ways(
-        &mut self,
-        mut choose: impl FnMut(&mut Vec<u32>, &Line<T>, &Target<T>) -> Result<Option<String>>,
-    ) -> Result<()> {
-        let mut cursor = Cursor::new(&self.path);
-        let detour = |vertex: usize| {
+    /// Lets `choose` change each vertex's policy, given a λ at which its line alone is optimal.
+    pub fn find_detours(
+        &self,
+        choose: impl Fn(usize, &mut Vec<u32>, &Target<T>) -> Result<Option<String>> + Sync,
+    ) -> Result<Vec<Detour>> {
+        let detour = |cursor: &mut Cursor<T>, vertex: usize| {
             let target = match (self.start(vertex), self.start(vertex + 1)) {
                 (_, None) => Target::Highest,
                 (from, Some(to)) => {
@@ -62,17 +63,17 @@ impl<T: Number> Hull<T> {
             };
             let basis = cursor.policy_of(self.vertices[vertex].measured_step);
             let mut policy = basis.to_vec();
-            let notice = choose(&mut policy, self.line(vertex), &target)?;
+            let notice = choose(vertex, &mut policy, &target)?;
             let choices = Change::between(basis, &policy)
                 .iter()
                 .map(|change| (change.state, change.new))
                 .collect();
             Ok(Detour { choices, notice })
         };
-        self.detours = (0..self.vertices.len())
-            .map(detour)
-            .collect::<Result<_>>()?;
-        Ok(())
+        (0..self.vertices.len())
+            .into_par_iter()
+            .map_init(|| Cursor::new(&self.path), detour)
+            .collect()
     }
 
     pub fn line(&self, vertex: usize) -> &Line<T> {

@@ -9,7 +9,10 @@ use crate::number::{Numeral, Reading};
 use crate::{Error, Model, Number, Result, Settings};
 
 /// Each further attempt has this share of the budget of the one before.
-const TIGHTER: f64 = 1.0 / 64.0;
+const TIGHTER: f64 = 1.0 / 16.0;
+
+/// Certificates are compared in hardware floats, whose own rounding a smaller budget would not cover.
+const LEAST_BUDGET: f64 = 1e-14;
 const ATTEMPTS: usize = 4;
 
 /// The policy that a result reports, and how well its η is known.
@@ -112,6 +115,6 @@ pub(crate) fn keep<T: Number, R>(
         );
         let scale = Scale::new(centre, T::from_float(spread / 2.0), &model.payments.range);
         units = Units::new(scale, &settings.objective, units.floor)?;
-        (budget, attempts) = (budget * TIGHTER, attempts + 1);
+        (budget, attempts) = ((budget * TIGHTER).max(LEAST_BUDGET), attempts + 1);
     }
 }

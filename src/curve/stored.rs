@@ -325,16 +325,8 @@ pub(crate) fn join<T: Number>(curves: &[Curve<T>]) -> Result<Option<Curve<T>>> {
             })
         });
         let owners: Vec<_> = owners.collect();
-        let reported: Vec<_> = hull
-            .vertices
-            .iter()
-            .map(|vertex| owners[vertex.measured_step])
-            .collect();
-        let mut reported = reported.into_iter();
-        hull.choose_ways(|policy, _, _| {
-            let Some((own, vertex)) = reported.next() else {
-                return Ok(None);
-            };
+        hull.detours = hull.find_detours(|vertex, policy, _| {
+            let (own, vertex) = owners[hull.vertices[vertex].measured_step];
             *policy = own.policy(vertex).pairs;
             Ok(own
                 .detours

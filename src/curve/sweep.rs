@@ -90,8 +90,10 @@ pub(crate) fn sweep_with<T: Number>(
         let mut hull = Hull::new(model.labels.clone(), path, notices, monitor.effort());
         let ways = Ways::new(&parts, settings, units, monitor);
         if ways.matter() {
-            phase("ways to the recurrent classes", || {
-                hull.choose_ways(|policy, line, target| ways.choose(policy, line, target))
+            hull.detours = phase("ways to the recurrent classes", || {
+                hull.find_detours(|vertex, policy, target| {
+                    ways.choose(policy, hull.line(vertex), target)
+                })
             })?;
         }
         let curve = Curve::new(

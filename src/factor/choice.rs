@@ -61,6 +61,18 @@ impl Factoriser {
         }
     }
 
+    /// About how many pivots cost as much as one factorisation.
+    pub fn pivots_per_factorisation(&self) -> usize {
+        if self.dense {
+            self.pattern
+                .as_ref()
+                .map_or(0, |pattern| pattern.states.len() / 4)
+        } else {
+            self.capacity / 2
+        }
+        .max(1)
+    }
+
     /// Stops iterating, if it did.
     pub fn give_up_iteration(&mut self) {
         if self.purpose != Purpose::Walk {

@@ -6,11 +6,16 @@ use std::hash::BuildHasher;
 use super::state::Simplex;
 use crate::Result;
 use crate::factor::{Linear, Tableau};
+use crate::lp::path::Change;
 use crate::monitor::Counter;
 use crate::number::tolerance::{
-    DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, WELL_CONDITIONED, WORSE_GAIN,
+    DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, SWEEP_SAVING, WELL_CONDITIONED,
+    WORSE_GAIN,
 };
 use crate::number::{Scalar, accurate_sum};
+
+/// The most sweeps between two factorisations, which together cost about as much as one.
+const SWEEPS: usize = 6;
 
 /// Compares advantages at one λ, or at +∞ where the slope comes first.
 struct Order<T> {
@@ -110,9 +115,14 @@ impl<T: Scalar> Simplex<'_, T> {
             if !T::EXACT && T::from_float(DEEP_BASIN).below(&size) {
                 self.pass_on(&mut changes, &mut gains, &order);
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
-            } else if well_conditioned && changes.len() <= self.updates_worth_a_factorisation() {
+            } else if well_conditioned
+                && changes.len() <= self.factoriser.pivots_per_factorisation()
+            {
                 self.pivot_each(&changes, &order)?;
             } else {
+                if !T::EXACT && well_conditioned && !is_petty {
+                    self.propagate(&mut changes, &mut gains, &order);
+                }
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
             }
         }
@@ -253,6 +263,62 @@ impl<T: Scalar> Simplex<'_, T> {
                 }
             }
         }
+    }
+
+    /// Adds the changes that follow from `changes`, by Gauss-Seidel sweeps of value iteration from the potentials.
+    /// Plain policy iteration carries news one step upstream in each round; a sweep carries it along whole paths.
+    ///
+    /// The values only fall, so each chosen pair still costs no more than the gain plus the fall in value along it.
+    /// The new policy's gain is therefore no greater.
+    fn propagate(&self, changes: &mut Vec<(usize, u32)>, gains: &mut [f64], order: &Order<T>) {
+        let (tableau, lp) = (&self.tableau, &*self.tableau.lp);
+        let Some(states) = tableau.basis.order() else {
+            return;
+        };
+        let level = |parts: Linear<T>| order.key(parts)[0].to_float();
+        let mut values: Vec<f64> = tableau.potentials.iter().cloned().map(level).collect();
+        let costs: Vec<f64> = lp
+            .columns
+            .iter()
+            .map(|column| level(tableau.net_cost(column, tableau.gain())))
+            .collect();
+        let mut policy = tableau.policy.clone();
+        changes
+            .iter()
+            .for_each(|&(state, pair)| policy[state] = pair);
+        for _ in 0..SWEEPS {
+            let mut switches = 0;
+            for state in states.iter().map(|&state| state as usize) {
+                let total = |pair: u32| {
+                    costs[pair as usize]
+                        + lp.outcomes(pair)
+                            .map(|(next, p)| p.to_float() * values[next])
+                            .sum::<f64>()
+                };
+                let own = total(policy[state]);
+                let mut best = (own - SWEEP_SAVING * (1.0 + own.abs()), None);
+                for pair in lp.graph.pairs(state).map(|pair| pair as u32) {
+                    let total = total(pair);
+                    best = if total < best.0 {
+                        (total, Some(pair))
+                    } else {
+                        best
+                    };
+                }
+                if let (total, Some(pair)) = best {
+                    (policy[state], gains[state], switches) =
+                        (pair, total - values[state], switches + 1);
+                }
+                values[state] = values[state].min(best.1.map_or(own, |_| best.0));
+            }
+            if switches == 0 {
+                break;
+            }
+        }
+        *changes = Change::between(&tableau.policy, &policy)
+            .iter()
+            .map(|change| (change.state as usize, change.new))
+            .collect();
     }
 
     /// A few changes are cheaper as updates. After the first, each is made only if it still improves.

@@ -18,6 +18,8 @@ pub(crate) struct Scan<T> {
     /// The least advantage at λ and the least slope, or 0.
     least: Linear<T>,
     noise: Noise<T>,
+    /// A slope must be below this to count.
+    flat: T,
 }
 
 impl<T: Scalar> Simplex<'_, T> {
@@ -94,7 +96,7 @@ impl<T: Scalar> Simplex<'_, T> {
             tableau,
             prices,
             offset,
-            flat,
+            flat: flat.clone(),
             rounding,
         });
         let entering = entering.map(|found| Entering {
@@ -105,7 +107,15 @@ impl<T: Scalar> Simplex<'_, T> {
             entering,
             least,
             noise,
+            flat,
         }
+    }
+
+    /// Whether an advantage reaches zero before `lambda`.
+    #[inline(always)]
+    pub(super) fn enters_by(&self, [value, slope]: Linear<T>, lambda: &T, scan: &Scan<T>) -> bool {
+        slope.below(&scan.flat)
+            && calc!(value + (lambda - self.tableau.anchor) * slope).below(&T::nought())
     }
 
     pub fn certificate(&self, at: &T, scan: &Scan<T>) -> Certificate {

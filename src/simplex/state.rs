@@ -114,14 +114,6 @@ impl<'a, T: Scalar> Simplex<'a, T> {
         self.factoriser.capacity
     }
 
-    pub fn updates_worth_a_factorisation(&self) -> usize {
-        if self.factoriser.dense {
-            self.tableau.policy.len() / 4
-        } else {
-            self.capacity() / 2
-        }
-    }
-
     pub fn move_to(&mut self, at: &T) {
         self.tableau
             .move_anchor(anchor_for(Some(at), self.accuracy.size(&self.tableau).mean));

@@ -3,10 +3,11 @@
 //! Each pivot makes the slope strictly better among the bases that are optimal at its λ, so ties cannot cycle. But
 //! there may be thousands, and rounding can keep them going; policy iteration a little further on passes them at once.
 
+use super::pricing::Scan;
 use super::state::Simplex;
 use crate::Result;
 use crate::number::Scalar;
-use crate::number::tolerance::{LOOK_AHEAD, PAST_TIES, TIE_WIDTH, width};
+use crate::number::tolerance::{LOOK_AHEAD, PAST_TIES, TIE_WIDTH, VALUE_BUDGET, width};
 
 /// Ties that outlast this many blocks need more precision.
 const MAX_BLOCKS: u32 = 4;
@@ -17,19 +18,57 @@ pub(super) struct Ties<T> {
     pub first: T,
     pivots: usize,
     blocks: u32,
+    /// The widths are this share of their usual size, which a tighter budget lessens.
+    share: f64,
 }
 
 impl<T: Scalar> Ties<T> {
-    pub fn at(first: T) -> Self {
+    pub fn at(first: T, simplex: &Simplex<T>) -> Self {
         Self {
             first,
             pivots: 0,
             blocks: 0,
+            share: (2.0 * simplex.accuracy.budget / VALUE_BUDGET).min(1.0),
         }
     }
 
+    fn last(&self) -> T {
+        calc!(self.first + T::slack(width(self.share * TIE_WIDTH, self.first.to_float())))
+    }
+
+    /// Once a second pivot ties with the first, all the pairs that do, as the last pricing has them. They can enter
+    /// one after the other without pricing the rest again. Where that would take longer than a block, there are none.
+    pub fn others(&self, simplex: &Simplex<T>, scan: &Scan<T>) -> Vec<(usize, u32)> {
+        if T::EXACT || self.pivots == 0 || self.blocks > 0 {
+            return Vec::new();
+        }
+        let (graph, last) = (&simplex.tableau.lp.graph, self.last());
+        let pairs = (0..graph.state_count())
+            .flat_map(|state| graph.pairs(state).map(move |pair| (state, pair as u32)));
+        let is_tied = |&(state, pair): &(usize, u32)| {
+            simplex.enters_by(simplex.priced(state, pair as usize), &last, scan)
+        };
+        let tied: Vec<(usize, u32)> = pairs.filter(is_tied).collect();
+        if simplex.factoriser.dense || tied.len() <= simplex.factoriser.capacity {
+            tied
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Whether such a pair still ties, after those before it have entered.
+    pub fn still_include(
+        &self,
+        simplex: &Simplex<T>,
+        state: usize,
+        pair: u32,
+        scan: &Scan<T>,
+    ) -> bool {
+        simplex.enters_by(simplex.tableau.advantage(state, pair), &self.last(), scan)
+    }
+
     pub fn include(&self, critical_point: &T) -> bool {
-        !calc!(self.first + T::slack(width(TIE_WIDTH, self.first.to_float()))).below(critical_point)
+        !self.last().below(critical_point)
     }
 
     /// Counts a pivot, and tells whether single pivots have had their turn. From the second block on, each allows
@@ -52,7 +91,7 @@ impl<T: Scalar> Ties<T> {
         persist: bool,
     ) -> Result<bool> {
         (self.pivots, self.blocks) = (0, self.blocks + 1);
-        let past = calc!(at + T::slack(width(PAST_TIES, self.first.to_float())));
+        let past = calc!(at + T::slack(width(self.share * PAST_TIES, self.first.to_float())));
         *at = end.into_iter().cloned().fold(past, T::smaller);
         if !T::EXACT && self.blocks > MAX_BLOCKS {
             return Ok(false);

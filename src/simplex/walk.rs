@@ -26,8 +26,8 @@ pub(crate) enum Outcome {
 pub(crate) struct Limits {
     /// In extra precision: after this many steps, at a basis of at most this many bits.
     pub ease: Option<(usize, f64)>,
-    /// Once it has taken more pivots than this for each piece.
-    pub pivots_per_piece: Option<usize>,
+    /// Once the pivots for each piece have cost more than this many factorisations.
+    pub factorisations_per_piece: Option<usize>,
 }
 
 pub(crate) struct Walk<'a, T, U> {
@@ -68,7 +68,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         if !self.simplex.optimise(Some(&at))? {
             return Ok(Outcome::Stalled);
         }
-        let mut ties = Ties::at(at.clone());
+        let mut ties = Ties::at(at.clone(), &self.simplex);
         loop {
             let scan = self.simplex.ratio_test(&at);
             let critical_point = scan
@@ -103,16 +103,13 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
                 if let Some(outcome) = self.reason_to_hand_back(bits) {
                     return Ok(outcome);
                 }
-                ties = Ties::at(next.clone());
+                ties = Ties::at(next.clone(), &self.simplex);
             }
 
             at = next.unwrap_or(at);
             self.simplex.move_to(&at);
-            if let Some(entering) = scan
-                .entering
-                .filter(|_| critical_point.is_some_and(|point| !at.below(&point)))
-            {
-                let is_optimal = self.pivot(entering.state, entering.pair)?;
+            if critical_point.is_some_and(|point| !at.below(&point)) {
+                let is_optimal = self.enter(&scan, &ties)?;
                 let needs_block = !is_optimal || ties.are_too_many(&self.simplex);
                 if needs_block
                     && !ties.pass(&mut self.simplex, &mut at, end.as_ref(), is_optimal)?
@@ -130,6 +127,21 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
             .iter()
             .map(|&point| T::from_float(point))
             .find(|point| at.below(point))
+    }
+
+    /// Pivots on the pair that the ratio test found, and on those that tie with it. False as for `pivot`.
+    fn enter(&mut self, scan: &Scan<T>, ties: &Ties<T>) -> Result<bool> {
+        let Some(entering) = &scan.entering else {
+            return Ok(true);
+        };
+        let others = ties.others(&self.simplex, scan);
+        let mut is_optimal = self.pivot(entering.state, entering.pair)?;
+        for (state, pair) in others {
+            if is_optimal && ties.still_include(&self.simplex, state, pair, scan) {
+                is_optimal = self.pivot(state, pair)?;
+            }
+        }
+        Ok(is_optimal)
     }
 
     /// False if the pivot closed a new recurrent class, after which the basis need not be optimal.
@@ -223,11 +235,10 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         // No true walk is this long; rounding is keeping it going.
         let is_endless =
             !T::EXACT && self.steps > 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
-        if self
-            .limits
-            .pivots_per_piece
-            .is_some_and(|most| self.pivots >= most * (self.pieces + 1))
-        {
+        if self.limits.factorisations_per_piece.is_some_and(|most| {
+            self.pivots
+                >= most * self.simplex.factoriser.pivots_per_factorisation() * (self.pieces + 1)
+        }) {
             Some(Outcome::Degenerate)
         } else if self
             .limits

@@ -1,11 +1,13 @@
 //! The walk over a model of any chain structure: each end component alone, and then the choice among them.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use super::single::Solver;
 use super::windows::Plan;
-use crate::lp::Decomposition;
-use crate::lp::path::{Change, Cursor, Line, Path, Step, Vertex, Window};
+use crate::lp::path::{Change, Cursor, Line, Path, Solved, Step, Vertex, Window};
+use crate::lp::{Decomposition, OccupancyLp};
 use crate::monitor::Monitor;
 use crate::{Number, Result};
 
@@ -24,9 +26,24 @@ pub(crate) fn walk<T: Number>(
         },
         parts.largest_reward(),
     );
-    let walk = |lp| {
-        Solver::new(lp, budget / parts.layers(), largest_reward, monitor)?
-            .walk(window, plan, monitor)
+    let walk = |lp: &Arc<OccupancyLp<T>>| {
+        if !Solver::is_needless(lp) {
+            return Solver::new(lp, budget / parts.layers(), largest_reward, monitor)?
+                .walk(window, plan, monitor);
+        }
+        let Solved { policy, line, .. } = Solver::any_policy(lp);
+        let mut path = Path {
+            to: window.to.clone(),
+            ..Path::starting(policy)
+        };
+        path.push(Step {
+            from: window.from.clone(),
+            line,
+            changes: Vec::new(),
+            moved: false,
+            error: 0.0,
+        });
+        Ok((path, None))
     };
     let inner: Vec<_> = parts
         .components

@@ -18,8 +18,11 @@ impl Adaptive {
         goal: &Goal,
         monitor: &Monitor,
     ) -> Result<Option<Solved<f64>>> {
-        let is_large =
-            self.lp.state_count() >= STATES_TO_ITERATE || monitor.forces(Forced::Iteration);
+        // With one or two successors a pair, a basis is nearly a forest: cheap to factorise, and slow to mix.
+        let graph = &self.lp.graph;
+        let would_fill = 2 * graph.targets.len() > 5 * graph.row_count();
+        let is_large = (self.lp.state_count() >= STATES_TO_ITERATE && would_fill)
+            || monitor.forces(Forced::Iteration);
         // Iteration has one absolute accuracy, which is of no use among the penalties.
         let is_ordinary = self.largest_reward < FIRST_CHECKPOINT
             || match *target {
@@ -97,19 +100,23 @@ impl Adaptive {
         }
     }
 
-    /// A policy that is nearly optimal at `lambda` where iteration can find one cheaply.
+    /// A policy that is nearly optimal at `lambda` where one can be found more cheaply than the walk would.
     pub fn warm_up(&self, lambda: f64, monitor: &Monitor) -> Result<Guess> {
         let mut guess = self.myopic(lambda);
-        self.iterate(
-            &Target::At(lambda),
-            &mut guess,
-            &Goal {
+        let (target, goal) = (
+            Target::At(lambda),
+            Goal {
                 budget: WARM_UP,
                 cutoff: None,
                 patience: 1,
             },
-            monitor,
-        )?;
+        );
+        if self.iterate(&target, &mut guess, &goal, monitor)?.is_none()
+            && self.lp.state_count() >= 5 * STATES_TO_ITERATE
+        {
+            // Policy iteration can iterate on a block that the walk has to factorise.
+            self.solve(&target, &mut guess, monitor)?;
+        }
         Ok(Guess {
             mixes_slowly: false,
             ..guess

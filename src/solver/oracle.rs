@@ -13,7 +13,7 @@ use crate::{Number, Result};
 pub(crate) struct Oracle<'a, T> {
     pub parts: &'a Decomposition<'a, T>,
     /// Each component's solver and its last solution, which lasts if the component has one policy.
-    inner: Vec<(Solver, Option<Solved<T>>)>,
+    inner: Vec<(Option<Box<Solver>>, Option<Solved<T>>)>,
     outer: Option<(QuotientLp<T>, Solver)>,
     /// The actions of the states that no LP decides.
     others: Vec<u32>,
@@ -25,12 +25,21 @@ pub(crate) struct Oracle<'a, T> {
 impl<'a, T: Number> Oracle<'a, T> {
     pub fn new(parts: &'a Decomposition<'a, T>, budget: f64, monitor: &'a Monitor) -> Result<Self> {
         let (budget, largest_reward) = (budget / parts.layers(), parts.largest_reward());
-        let solvers = parts.components.iter().map(|part| {
-            Ok((
-                Solver::new(&part.lp, budget, largest_reward, monitor)?,
-                None,
-            ))
-        });
+        let solvers = parts
+            .components
+            .iter()
+            .map(|part| match Solver::is_needless(&part.lp) {
+                true => Ok((None, Some(Solver::any_policy(&part.lp)))),
+                false => Ok((
+                    Some(Box::new(Solver::new(
+                        &part.lp,
+                        budget,
+                        largest_reward,
+                        monitor,
+                    )?)),
+                    None,
+                )),
+            });
         let (inner, others) = (
             solvers.collect::<Result<_>>()?,
             parts.model.cautious_policy(),
@@ -61,7 +70,10 @@ impl<'a, T: Number> Oracle<'a, T> {
             .zip(&self.parts.components)
             .try_for_each(|((solver, last), part)| {
                 let has_choice = part.pairs.len() > part.states.len();
-                if has_choice || is_alone || last.is_none() {
+                if let Some(solver) = solver
+                    .as_mut()
+                    .filter(|_| has_choice || is_alone || last.is_none())
+                {
                     let mut solved = solver.solve(target, cutoff.filter(|_| is_alone), monitor)?;
                     solved.error = if has_choice || is_alone {
                         solved.error

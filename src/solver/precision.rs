@@ -137,19 +137,19 @@ impl Adaptive {
     }
 
     /// The certified path from `from` towards `to`, starting with any policy. It ends early if it takes more than
-    /// `pivots_per_piece`, and then has no steps if that was at once.
+    /// `factorisations_per_piece`, and then has no steps if that was at once.
     pub fn walk(
         &self,
         policy: Vec<u32>,
         facing: Facing,
         (from, to): (f64, Option<f64>),
-        pivots_per_piece: Option<usize>,
+        factorisations_per_piece: Option<usize>,
         monitor: &Monitor,
     ) -> Result<Path<f64>> {
         let certified = CertifiedPath::new(policy, to.map(|to| facing.mirror(&to)));
         let limits = Limits {
             ease: None,
-            pivots_per_piece,
+            factorisations_per_piece,
         };
         let mut job = Stretch {
             certified,

@@ -7,7 +7,8 @@ use super::precision::Adaptive;
 use super::windows::Plan;
 use crate::iterative::Guess;
 use crate::lp::OccupancyLp;
-use crate::lp::path::{Path, Solved, Target, Window};
+use crate::lp::path::{Line, Path, Solved, Target, Window};
+use crate::model::components::recurrent_classes;
 use crate::monitor::Monitor;
 use crate::number::tolerance::FAR;
 use crate::{Error, Number, Result};
@@ -62,6 +63,33 @@ impl Solver {
             exact,
             warm: Vec::new(),
         })
+    }
+
+    /// Whether every policy of an end component has the same line, because all pairs pay alike.
+    pub fn is_needless<T: Number>(lp: &OccupancyLp<T>) -> bool {
+        lp.steps.is_some() && lp.columns.iter().all(|column| *column == lp.columns[0])
+    }
+
+    /// The solution of such an LP, at every λ.
+    pub fn any_policy<T: Number>(lp: &OccupancyLp<T>) -> Solved<T> {
+        let line = Line {
+            mean: lp.columns[0].mean.clone(),
+            second: lp.columns[0].second.clone(),
+            moment_error: 0.0,
+        };
+        let mut policy = lp.graph.first_pairs();
+        if policy.len() > 1 {
+            lp.route(
+                &mut policy,
+                recurrent_classes(&lp.graph, &lp.graph.first_pairs()).get(0),
+            );
+        }
+        Solved {
+            policy,
+            line,
+            error: 0.0,
+            rough: false,
+        }
     }
 
     /// Starts from the solutions of a solver whose LP differs only in its costs.

@@ -23,8 +23,11 @@ pub(crate) struct Plan {
     pub allowed: f64,
 }
 
-/// Finding a piece by blocks takes two solves, which cost about as much as this many pivots.
-const PIVOTS_PER_PIECE: usize = 24;
+/// Finding a piece by blocks takes two solves, of about this many factorisations together.
+const FACTORISATIONS_PER_PIECE: usize = 8;
+
+/// Where a policy keeps visiting fewer than one in this many states, the walk is not even tried.
+const RARELY_VISITED: usize = 24;
 
 /// Smaller LPs are walked from one base and pivot by pivot: nothing else would save what it costs.
 const PAIRS_TO_SPLIT: usize = 2_000;
@@ -115,6 +118,7 @@ impl Adaptive {
                 None,
             ))
         };
+        let mut warm = None;
         let mut parts = if monitor.forces(Forced::Windows) {
             5
         } else {
@@ -136,7 +140,7 @@ impl Adaptive {
             if !plan.every_pivot
                 && plan.base != Base::Lp
                 && lp.steps.is_some()
-                && visited * PIVOTS_PER_PIECE < lp.state_count()
+                && visited * RARELY_VISITED < lp.state_count()
             {
                 log::info!("pivots go in blocks, since nearly all would be degenerate");
                 return by_blocks(guess);
@@ -156,6 +160,7 @@ impl Adaptive {
                 (lp.columns.len() / 800).clamp(threads, 6 * threads)
             };
             log::info!("the parametric simplex method walks {parts} windows");
+            warm = Some(guess);
         }
         let bases = bases(lp, window, parts);
         let start = |&lambda: &f64| match (plan.base == Base::Lp)
@@ -166,7 +171,13 @@ impl Adaptive {
                 let notice = failed.and_then(|failed| failed.err());
                 let notice = notice
                     .map(|cause| format!("microlp found no base ({cause}); policy iteration did"));
-                Ok((self.warm_up(lambda, monitor)?.policy, notice))
+                let known = warm.as_ref().filter(|_| lambda == middle).cloned();
+                Ok((
+                    known
+                        .map_or_else(|| self.warm_up(lambda, monitor), Ok)?
+                        .policy,
+                    notice,
+                ))
             }
         };
         let starts: Vec<(Vec<u32>, Option<String>)> =
@@ -188,9 +199,9 @@ impl Adaptive {
             stretches.push((0, Facing::Right, window.to));
         }
         let most = if monitor.forces(Forced::Windows) {
-            Some(1)
+            Some(0)
         } else {
-            is_large.then_some(PIVOTS_PER_PIECE)
+            is_large.then_some(FACTORISATIONS_PER_PIECE)
         };
         let walk = |(index, facing, end): (usize, Facing, Option<f64>)| {
             let path = self.walk(
@@ -229,9 +240,7 @@ fn finish_by_blocks(
     let Some(reached) = reached.filter(|_| reached != end) else {
         return Ok(path);
     };
-    log::info!(
-        "pivots go in blocks from λ = {reached:.3}: there were over {PIVOTS_PER_PIECE} for each piece"
-    );
+    log::info!("pivots go in blocks from λ = {reached:.3}: too few of them make a piece");
     let base = blocks.sample(
         reached,
         Guess {

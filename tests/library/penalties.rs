@@ -85,10 +85,15 @@ fn penalties_change_neither_the_value_nor_the_size_of_its_bound() {
                 {
                     let mut other = choices.clone();
                     other[state] = action;
-                    let leads_to_penalty = toy.rows.iter().any(|row| {
-                        (row.state, row.action) == (state, action)
-                            && is_penalised(row.next, other[row.next])
-                    });
+                    let soon = occupancy(
+                        &Toy {
+                            discount: Some(q(1, 2)),
+                            ..from_here.clone()
+                        },
+                        &other,
+                    );
+                    let leads_to_penalty = (0..other.len())
+                        .any(|next| !soon[next].is_zero() && is_penalised(next, other[next]));
                     let is_tied = earnings(&from_here, &other) == earnings(&from_here, &choices);
                     let is_reached = toy.discount.as_ref().is_some_and(|gamma| !gamma.is_zero());
                     assert!(
