@@ -62,6 +62,7 @@ pub enum Forced {
     DenseInverse,
     Windows,
     Blocks,
+    Merging,
     DoubleDouble,
     WideFloats,
 }

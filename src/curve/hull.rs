@@ -107,10 +107,10 @@ impl<T: Number> Hull<T> {
     }
 
     pub fn policy(&self, vertex: usize) -> Policy {
-        Policy {
-            labels: self.labels.clone(),
-            pairs: self.pairs(&mut Cursor::new(&self.path), vertex),
-        }
+        Policy::new(
+            self.labels.clone(),
+            self.pairs(&mut Cursor::new(&self.path), vertex),
+        )
     }
 
     /// For each of these vertices, the `(state, pair)` that differ from the one before; for the first, all.

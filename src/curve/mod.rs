@@ -1,6 +1,7 @@
 //! The hull of a model, and its views: the pieces of η̃*(y), the optimum, and the frontier.
 
 mod bounds;
+pub(crate) mod copies;
 mod frontier;
 pub(crate) mod hull;
 mod pieces;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::copies;
 use super::frontier::Frontier;
 use super::hull::Hull;
 use super::pieces::Curve;
@@ -50,6 +51,22 @@ pub(crate) fn window_of<T: Number>(units: &Units<T>, settings: &Settings<T>) -> 
 }
 
 pub(crate) fn sweep_with<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<Curve<T>> {
+    let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
+        return walk(model, settings, monitor);
+    };
+    let curve = walk(&merged.model, &own, monitor)?;
+    Ok(Curve::new(
+        Arc::new(curve.hull.unmerged(&merged)),
+        curve.units,
+        [own.from, own.to],
+    ))
+}
+
+fn walk<T: Number>(
     model: &Model<T>,
     settings: &Settings<T>,
     monitor: &Monitor,

@@ -248,7 +248,8 @@ mod tests {
 
     #[test]
     fn every_factorisation_and_update_solves_as_gaussian_elimination_does() {
-        let solving = Purpose::Solve {
+        let solving = Purpose {
+            is_walk: false,
             iteration_fails: false,
         };
         for example in [
@@ -258,8 +259,8 @@ mod tests {
             Example::Inventory(6),
         ] {
             for (purpose, forced) in [
-                (Purpose::Walk, None),
-                (Purpose::Walk, Some(Forced::DenseInverse)),
+                (Purpose::WALK, None),
+                (Purpose::WALK, Some(Forced::DenseInverse)),
                 (solving, Some(Forced::Krylov)),
             ] {
                 let model = example.model::<f64>().unwrap();

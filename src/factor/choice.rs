@@ -15,12 +15,22 @@ use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
 
 /// What a basis is factorised for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Purpose {
-    /// Many solves, which repay any factorisation.
-    Walk,
-    /// A few, so that a block which would fill in is iterated, unless that has failed.
-    Solve { iteration_fails: bool },
+pub(crate) struct Purpose {
+    /// Whether there will be a solve for each of many pivots, which repays more factorisation than a few do.
+    pub is_walk: bool,
+    /// Whether iteration on a block that would fill in has failed before.
+    pub iteration_fails: bool,
 }
+
+impl Purpose {
+    pub const WALK: Self = Self {
+        is_walk: true,
+        iteration_fails: false,
+    };
+}
+
+/// A pivot by iteration costs as much as a dense update with this many entries for each transition.
+const ENTRIES_PER_TRANSITION: usize = 600;
 
 /// The solves of one round by iteration take about this many multiplications for each transition.
 const ITERATION_WORK: f64 = 1000.0;
@@ -75,14 +85,7 @@ impl Factoriser {
 
     /// Stops iterating, if it did.
     pub fn give_up_iteration(&mut self) {
-        if self.purpose != Purpose::Walk {
-            (self.purpose, self.pattern) = (
-                Purpose::Solve {
-                    iteration_fails: true,
-                },
-                None,
-            );
-        }
+        (self.purpose.iteration_fails, self.pattern) = (true, None);
     }
 
     pub fn factorise<T: Scalar>(
@@ -100,13 +103,13 @@ impl Factoriser {
                 .position(|&recurrent| recurrent)
                 .unwrap_or(0) as u32;
         }
-        let may_iterate = is_hardware::<T>()
-            && self.purpose
-                == Purpose::Solve {
-                    iteration_fails: false,
-                };
-        let iterates = |states, transitions, work| {
-            may_iterate && (monitor.forces(Forced::Krylov) || would_fill(states, transitions, work))
+        let may_iterate = is_hardware::<T>() && !self.purpose.iteration_fails;
+        let iterates = |states: usize, transitions: usize, work| {
+            let is_quicker =
+                !self.purpose.is_walk || states * states > ENTRIES_PER_TRANSITION * transitions;
+            may_iterate
+                && (monitor.forces(Forced::Krylov)
+                    || (is_quicker && would_fill(states, transitions, work)))
         };
         let pattern = match self.pattern.take() {
             Some(pattern) if self.dense || pattern.fits(&lp.graph, policy) => pattern,
@@ -132,7 +135,7 @@ impl Factoriser {
             T::from_float(LEAK)
         };
         let basis = if pattern.blocks.iter().any(|block| block.is_iterated) {
-            self.capacity = 2;
+            self.capacity = if self.purpose.is_walk { 32 } else { 2 };
             Rooted::new(
                 lp,
                 policy,

@@ -124,10 +124,7 @@ impl<'a, T: Number> PolicyDraft<'a, T> {
             .zip(&pairs)
             .filter(|(_, pair)| **pair == NONE);
         match some_of(missing.map(|(state, _)| state)) {
-            none if none.is_empty() => Ok(Policy {
-                labels: self.model.labels.clone(),
-                pairs,
-            }),
+            none if none.is_empty() => Ok(Policy::new(self.model.labels.clone(), pairs)),
             states => Err(format!(
                 "the policy gives no action for {states}; add a row for each state"
             )),

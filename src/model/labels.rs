@@ -167,6 +167,10 @@ pub struct Policy {
 }
 
 impl Policy {
+    pub(crate) fn new(labels: Arc<Labels>, pairs: Vec<u32>) -> Self {
+        Self { labels, pairs }
+    }
+
     /// The action taken in `state`, if the model has such a state.
     pub fn action(&self, state: &str) -> Option<&str> {
         self.labels

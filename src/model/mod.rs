@@ -8,6 +8,7 @@ pub(crate) mod escape;
 mod families;
 mod graph;
 mod labels;
+mod merge;
 mod outcomes;
 mod randomized;
 pub(crate) mod reach;
@@ -26,6 +27,7 @@ pub use families::Example;
 pub(crate) use graph::{Graph, Groups};
 pub use labels::Policy;
 pub(crate) use labels::{Interner, Labels};
+pub(crate) use merge::Merged;
 pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes};
 pub use randomized::RandomizedPolicy;
 pub(crate) use rewards::{Payment, Payments, Scale};
@@ -282,19 +284,32 @@ impl<T: Number> Model<T> {
         payments: Payments<T>,
         actions: Vec<u32>,
     ) -> Self {
+        let labels = Labels::new(
+            self.labels.states.clone(),
+            self.labels.actions.clone(),
+            actions,
+        );
         Self {
-            labels: Arc::new(Labels::new(
-                self.labels.states.clone(),
-                self.labels.actions.clone(),
-                actions,
-            )),
+            start: self.start.clone(),
+            ..Self::of_pairs(labels, graph, probabilities, payments)
+        }
+    }
+
+    fn of_pairs(
+        labels: Labels,
+        graph: Graph,
+        probabilities: Vec<T>,
+        payments: Payments<T>,
+    ) -> Self {
+        Self {
+            labels: Arc::new(labels),
             outcome_count: graph.targets.len(),
             scale: payments.scale(&graph),
             graph: Arc::new(graph),
             probabilities: Arc::new(probabilities),
             payments,
             other: None,
-            start: self.start.clone(),
+            start: None,
             notices: Vec::new(),
             end_components: OnceLock::new(),
         }

@@ -1,6 +1,7 @@
 //! From a model to its optimal policy.
 
 use super::probe::{Found, Probe, Search, Solves};
+use crate::curve::copies;
 use crate::curve::promise::{self, Reported};
 use crate::curve::sweep::{INDIFFERENT, sweep_with};
 use crate::curve::transient::Ways;
@@ -56,6 +57,21 @@ pub(crate) fn solve_with<T: Number>(
     if settings.method == Method::Sweep {
         return by_sweep(model, settings, monitor);
     }
+    let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
+        return search(model, settings, monitor);
+    };
+    let solution = search(&merged.model, &own, monitor)?;
+    Ok(Solution {
+        policy: merged.policy(&solution.policy.pairs),
+        ..solution
+    })
+}
+
+fn search<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<Solution<T>> {
     promise::keep(model, settings, |units, budget| {
         let parts = phase("end components", || {
             Decomposition::new(model, settings, &units.scale)
@@ -98,10 +114,7 @@ pub(crate) fn solve_with<T: Number>(
             mean,
             variance,
             eta,
-            policy: Policy {
-                labels: model.labels.clone(),
-                pairs: best.policy.clone(),
-            },
+            policy: Policy::new(model.labels.clone(), best.policy.clone()),
             global: settings.method != Method::Local,
             error_bound: error + units.output_error(0.0),
             trace,

@@ -149,7 +149,7 @@ mod tests {
             &first,
             facing,
             Some(&0.0),
-            Purpose::Walk,
+            Purpose::WALK,
             monitor,
         )
         .unwrap();

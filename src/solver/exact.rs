@@ -48,7 +48,7 @@ impl Exact {
             policy,
             facing,
             None,
-            Purpose::Walk,
+            Purpose::WALK,
             monitor,
         )
     }

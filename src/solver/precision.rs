@@ -297,7 +297,7 @@ impl Job for Stretch<'_> {
             &path.last,
             self.facing,
             Some(&at),
-            Purpose::Walk,
+            Purpose::WALK,
             self.monitor,
         )?;
         Walk::new(simplex, &mut self.certified, T::to_float, self.limits).run(at, end)
@@ -323,7 +323,8 @@ impl Job for Point<'_> {
     ) -> Result<Self::Output> {
         let (facing, at) = self.target.faced();
         let (at, budget) = (at.map(|at| T::from_float(*at)), accuracy.budget);
-        let purpose = Purpose::Solve {
+        let purpose = Purpose {
+            is_walk: false,
             iteration_fails: self.guess.krylov_fails,
         };
         let mut simplex = Simplex::new(

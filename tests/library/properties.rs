@@ -167,6 +167,7 @@ fn every_path_that_size_selects_agrees_with_brute_force() {
             DenseInverse,
             Windows,
             Blocks,
+            Merging,
             DoubleDouble,
             WideFloats,
         ] {
