@@ -51,6 +51,19 @@ pub enum Error {
 }
 
 impl Error {
+    /// This error, with its faults placed in a file.
+    pub(crate) fn in_file(self, name: &str) -> Self {
+        match self {
+            Self::Input(faults) => Self::Input(
+                faults
+                    .into_iter()
+                    .map(|fault| fault.in_file(name))
+                    .collect(),
+            ),
+            other => other,
+        }
+    }
+
     /// The message, with each remedy in the words of `advise`. A front end names its own options in this way.
     pub fn worded(&self, advise: impl Fn(&Remedy) -> String) -> String {
         let advised = |cause: String, remedy: &Remedy| format!("{cause}; {}", advise(remedy));

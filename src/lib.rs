@@ -23,7 +23,11 @@
 //! | the whole curve and its minimum | [`sweep`] |
 //! | the optimum alone | [`solve`] |
 //! | the best policy for every β, or under a constraint | [`frontier`] |
-//! | what a given policy earns | [`evaluate`] |
+//! | a constrained answer that needs no draw at the start | [`stationary`] |
+//! | any of these for the total of an episode | [`Settings::horizon`] |
+//! | the greatest CVaR | [`solve_cvar`] |
+//! | the trade-off against a second reward | [`tradeoff`] |
+//! | what a given policy earns | [`evaluate`], [`earnings`], [`distribution`], [`state_values`] |
 //! | a second opinion | [`check`], [`LinearProgram`] |
 //!
 //! Everything works in `f64`, with a certified error bound, and exactly in [`BigRational`].
@@ -58,6 +62,7 @@ mod search;
 mod settings;
 mod simplex;
 mod solver;
+mod total;
 
 pub use check::{Check, Verdict, check};
 pub use curve::sweep::{frontier, sweep};
@@ -70,8 +75,9 @@ pub use monitor::Effort;
 pub use num_rational::BigRational;
 pub use number::Number;
 pub use search::{
-    Earnings, Evaluation, Interval, Probe, Solution, earnings, evaluate, evaluate_randomized,
-    solve, state_values,
+    Compromise, CvarSolution, Distribution, Earnings, Evaluation, Interval, Other, Probe, Solution,
+    Tradeoff, TradeoffPoint, distribution, earnings, evaluate, evaluate_randomized, solve,
+    solve_cvar, state_values, stationary, tradeoff,
 };
 pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
 

@@ -63,6 +63,7 @@ pub enum Forced {
     Windows,
     Blocks,
     Merging,
+    Lists,
     DoubleDouble,
     WideFloats,
 }

@@ -6,6 +6,9 @@ use std::sync::Arc;
 use crate::monitor::{Callback, Forced, Monitor};
 use crate::{Error, Number, Result};
 
+/// Each step has nodes of its own, so a longer horizon could not fit.
+const MAX_HORIZON: usize = 1_000_000;
+
 /// What to minimise.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -117,6 +120,8 @@ pub struct Settings<T = f64> {
     pub(crate) initial_y: Option<T>,
     pub(crate) seed: u64,
     pub(crate) threads: usize,
+    pub(crate) horizon: Option<usize>,
+    pub(crate) grid: Option<T>,
     pub(crate) every_pivot: bool,
     pub(crate) forced: Option<Forced>,
     callback: Option<Callback>,
@@ -137,6 +142,8 @@ impl<T: Number> Default for Settings<T> {
             initial_y: None,
             seed: 0,
             threads: 0,
+            horizon: None,
+            grid: None,
             every_pivot: false,
             forced: None,
             callback: None,
@@ -185,6 +192,23 @@ impl<T: Number> Settings<T> {
     pub fn discount(self, gamma: T) -> Self {
         Self {
             discount: Some(gamma),
+            ..self
+        }
+    }
+
+    /// Ask about the total return Σ γᵗ·rₜ over this many steps from the start, in place of the reward of one step.
+    /// Policies then have [memory](crate::Policy::has_memory).
+    pub fn horizon(self, steps: usize) -> Self {
+        Self {
+            horizon: Some(steps),
+            ..self
+        }
+    }
+
+    /// With a horizon: keep totals to multiples of `spacing`. Error bounds then include that rounding.
+    pub fn grid(self, spacing: T) -> Self {
+        Self {
+            grid: Some(spacing),
             ..self
         }
     }
@@ -248,6 +272,15 @@ impl<T: Number> Settings<T> {
         }
     }
 
+    /// Fails if there is a horizon, which `what` does not take.
+    pub(crate) fn refuse_horizon(&self, what: &str) -> Result<()> {
+        self.horizon.map_or(Ok(()), |_| {
+            Err(Error::Setting(format!(
+                "{what} is about the reward of one step, and takes no horizon"
+            )))
+        })
+    }
+
     /// The same options for a sweep that leaves nothing out.
     pub(crate) fn whole_curve(&self) -> Self {
         Self {
@@ -294,10 +327,22 @@ impl<T: Number> Settings<T> {
             return refuse("the window is empty: its lower end must be less than its upper end");
         }
         if self
-            .discount
-            .as_ref()
-            .is_some_and(|gamma| gamma.below(&T::nought()) || !gamma.below(&T::unit()))
+            .horizon
+            .is_some_and(|steps| !(1..=MAX_HORIZON).contains(&steps))
         {
+            return refuse(&format!(
+                "the horizon must be from 1 to {MAX_HORIZON} steps"
+            ));
+        }
+        if self.grid.as_ref().is_some_and(|grid| {
+            self.horizon.is_none() || !grid.is_number() || !T::nought().below(grid)
+        }) {
+            return refuse("a grid must be a finite number above 0, and needs a horizon");
+        }
+        let is_plain_sum = |gamma: &T| self.horizon.is_some() && *gamma == T::unit();
+        if self.discount.as_ref().is_some_and(|gamma| {
+            gamma.below(&T::nought()) || !(gamma.below(&T::unit()) || is_plain_sum(gamma))
+        }) {
             return refuse(
                 "the discount must be at least 0 and less than 1; leave it out for the long-run average",
             );

@@ -6,13 +6,16 @@
 (8, 4.5)
 """
 
-from ._compute import check, evaluate, frontier, solve, sweep
+from ._compute import check, earnings, evaluate, frontier, solve, solve_cvar, sweep, tradeoff
 from ._curve import Curve, Frontier
 from ._model import Model
 from ._native import VERSION
 from ._results import (
     Check,
     Choice,
+    CvarSolution,
+    Distribution,
+    Earnings,
     Evaluation,
     FrontierPoint,
     Info,
@@ -21,10 +24,12 @@ from ._results import (
     Piece,
     Pivot,
     Policy,
+    PolicyWithMemory,
     Probe,
     Share,
     Solution,
 )
+from ._tradeoff import Compromise, Tradeoff, TradeoffPoint
 from .errors import Error, InfeasibleError, InputError, StartNeededError, TooLargeError, UncertifiedError
 
 __version__ = VERSION
@@ -32,7 +37,11 @@ __version__ = VERSION
 __all__ = [
     "Check",
     "Choice",
+    "Compromise",
     "Curve",
+    "CvarSolution",
+    "Distribution",
+    "Earnings",
     "Error",
     "Evaluation",
     "Frontier",
@@ -46,15 +55,21 @@ __all__ = [
     "Piece",
     "Pivot",
     "Policy",
+    "PolicyWithMemory",
     "Probe",
     "Share",
     "Solution",
     "StartNeededError",
     "TooLargeError",
+    "Tradeoff",
+    "TradeoffPoint",
     "UncertifiedError",
     "check",
+    "earnings",
     "evaluate",
     "frontier",
     "solve",
+    "solve_cvar",
     "sweep",
+    "tradeoff",
 ]

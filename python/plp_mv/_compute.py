@@ -1,6 +1,7 @@
-"""The five computations. Their keywords are the command line's options."""
+"""The computations. Their keywords are the command line's options."""
 
 import os
+import pickle
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,11 +10,26 @@ from math import inf
 from pathlib import Path
 from typing import Any, Literal, overload
 
+import numpy as np
+
 from . import _native
-from ._curve import Curve, Frontier
+from ._curve import Curve, Frontier, Question
 from ._model import Model, PathLike, frame_text
-from ._options import Options, Real, Start, beta_text, start_weights, text, whole
-from ._results import Check, Choice, Evaluation, Interval, Policy, Probe, Solution, as_array
+from ._options import Options, Real, Start, beta_text, label, start_weights, text, whole
+from ._results import (
+    Check,
+    Choice,
+    CvarSolution,
+    Earnings,
+    Evaluation,
+    Interval,
+    PolicyWithMemory,
+    Probe,
+    Solution,
+    as_array,
+    dressed,
+)
+from ._tradeoff import Tradeoff
 from .errors import InputError
 
 Rewards = Literal["realized", "expected"]
@@ -26,6 +42,8 @@ def question(
     discount: Real | None,
     rewards: str,
     threads: int | None,
+    horizon: int | None = None,
+    grid: Real | None = None,
 ) -> Options:
     if not isinstance(model, Model):
         raise TypeError(
@@ -33,7 +51,23 @@ def question(
         )
     uniform = isinstance(start, str) and start == "uniform"
     weights = model._start if start is None else None if uniform else start_weights(start, model.states)
-    return Options(beta, rewards, weights, uniform, text(discount), whole("threads", threads))
+    steps = None if horizon is None else whole("horizon", horizon)
+    return Options(
+        beta, rewards, weights, uniform, text(discount), whole("threads", threads), horizon=steps, grid=text(grid)
+    )
+
+
+def asked(model: Model, options: Options, exact: bool | None) -> Question:
+    return Question(model, options, model._exact if exact is None else bool(exact))
+
+
+def shipped(model: Model, executor: Executor) -> Any:
+    """The model for an executor's tasks. On Dask it is the result of a task, so that each worker gets it once, and
+    the cluster can make it again when a worker dies."""
+    client = getattr(executor, "_client", None)
+    if client is None or not hasattr(client, "scatter"):
+        return model
+    return client.submit(pickle.loads, pickle.dumps(model), pure=False)
 
 
 def walk_window(model: Model, options: Options, exact: bool) -> str:
@@ -42,18 +76,21 @@ def walk_window(model: Model, options: Options, exact: bool) -> str:
 
 
 def walk(model: Model, options: Options, exact: bool | None, executor: Executor | None, windows: int) -> Curve:
-    if executor is None:
-        return Curve(model._engine(exact).sweep(options))
+    own = asked(model, options, exact)
+    if executor is None or options.horizon is not None:
+        return Curve(own.engine().sweep(options), own)
     if not 1 <= whole("windows", windows) <= 100_000:
         raise InputError(f"windows is {windows}, but must be from 1 to 100000")
-    exact = model._exact if exact is None else bool(exact)
+    exact, sent = own.exact, shipped(model, executor)
     ends = [options.y_from, *model._engine(exact).splits(options, windows), options.y_to]
     tasks = [
-        executor.submit(walk_window, model, replace(options, y_from=low, y_to=high), exact)
+        executor.submit(walk_window, sent, replace(options, y_from=low, y_to=high), exact)
         for low, high in pairwise(ends)
     ]
     try:
-        return Curve(_native.Curve.load([task.result() for task in tasks], exact))
+        # Windows that needed different scales cannot be joined.
+        joined = _native.Curve.load([task.result() for task in tasks], exact)
+        return Curve(joined or own.engine().sweep(options), own)
     finally:
         for task in tasks:
             task.cancel()
@@ -69,6 +106,8 @@ def sweep(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
     y_from: Real | None = None,
     y_to: Real | None = None,
     tolerance: float | None = None,
@@ -84,11 +123,13 @@ def sweep(
         start: a state, "uniform", a mapping from states to chances, or a chance for each of `model.states`.
         discount: weigh step t by (1 - discount) * discount**t, in place of the long-run average.
         rewards: take the variance of the rewards really received, or of each action's expected reward.
+        horizon: take the risk of the total of this many steps, in which a discount weighs step t by discount**t.
+        grid: with a horizon, keep totals to multiples of this.
         y_from, y_to: cover this window only.
         tolerance: give few pieces, with the true curve within this of them.
         executor: walk up to `windows` parts of the curve as separate tasks, on a Dask cluster for instance.
     """
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads)
+    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
     window = text(None if y_from == -inf else y_from), text(None if y_to == inf else y_to)
     return walk(
         model,
@@ -109,6 +150,8 @@ def solve(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
     method: Literal["bound", "sweep", "shrink", "shrink-plus", "local"] = "bound",
     initial_y: Real | None = None,
     seed: int | None = None,
@@ -116,7 +159,7 @@ def solve(
     """The optimal policy alone. The local method begins at `initial_y`, or at a y drawn with `seed`."""
     if method != "local" and (initial_y is not None or seed is not None):
         raise InputError("initial_y and seed are for method='local'; the other methods need no start")
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads)
+    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
     found = model._engine(exact).solve(
         replace(options, method=method, initial_y=text(initial_y), seed=whole("seed", seed))
     )
@@ -124,7 +167,7 @@ def solve(
         Probe(y, mean, variance, eta, best, tuple(Interval(*part) for part in domain))
         for y, mean, variance, eta, best, domain in found["trace"]
     )
-    return Solution(**{**found, "policy": Policy(found["policy"]), "trace": trace, "solves": len(trace)})
+    return Solution(**{**dressed(found), "trace": trace, "solves": len(trace)})
 
 
 @overload
@@ -142,6 +185,8 @@ def frontier(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
     executor: Executor | None = None,
     windows: int = 16,
 ) -> Frontier: ...
@@ -160,7 +205,7 @@ def frontier(
     """
     if (min_mean is not None) + (max_variance is not None) + bool(sharpe) > 1 or (risk_free is not None and not sharpe):
         raise InputError("ask one question: min_mean, max_variance, or sharpe with its risk_free")
-    found = sweep(model, variance_only=True, **shared).frontier()
+    found = sweep(model, **shared).frontier()
     if min_mean is not None:
         return found.min_mean(min_mean)
     if max_variance is not None:
@@ -168,17 +213,71 @@ def frontier(
     return found.sharpe(risk_free or 0) if sharpe else found
 
 
-def choices_of(model: Model, policy: Any, piece: int | None) -> list[tuple[str, str]]:
+def solve_cvar(
+    model: Model,
+    alpha: Real,
+    *,
+    exact: bool | None = None,
+    start: Start | None = None,
+    discount: Real | None = None,
+    rewards: Rewards = "realized",
+    threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
+) -> CvarSolution:
+    """The greatest mean of the worst share `alpha`: of the total with a horizon, and of one step's reward without."""
+    options = question(model, None, start, discount, rewards, threads, horizon, grid)
+    return CvarSolution(**dressed(model._engine(exact).solve_cvar(str(alpha), options)))
+
+
+def tradeoff(
+    model: Model,
+    *,
+    cost: bool = False,
+    exact: bool | None = None,
+    start: Start | None = None,
+    discount: Real | None = None,
+    threads: int | None = None,
+) -> Tradeoff:
+    """Every vertex of the trade-off between a model's reward and its `other`, which is high too, or as a `cost` low."""
+    return Tradeoff(asked(model, question(model, None, start, discount, "realized", threads), exact), bool(cost))
+
+
+def given(model: Model, policy: Any, piece: int | None) -> Any:
+    """A policy in one of the forms that the engine takes."""
+    if isinstance(policy, PolicyWithMemory):
+        return policy._plan
     if isinstance(policy, str | os.PathLike):
-        policy = model._engine().read_policy(Path(policy).read_bytes(), str(policy), piece)
-    elif hasattr(policy, "columns"):
-        policy = model._engine().read_policy(frame_text(policy), "DataFrame", piece)
+        return str(policy), Path(policy).read_bytes(), piece
+    if hasattr(policy, "columns"):
+        return "DataFrame", frame_text(policy), piece
     if hasattr(policy, "items"):
-        return [(str(state), str(action)) for state, action in policy.items()]
-    actions, states = list(policy), model.states
-    if len(actions) not in (len(states), len(states) - (states[-1] == "terminal")):
-        raise InputError(f"the policy has {len(actions)} actions, but the model has {len(states)} states")
-    return [(state, str(action)) for state, action in zip(states, actions, strict=False)]
+        choices = list(policy.items())
+    else:
+        actions, states = list(policy), model.states
+        if len(actions) not in (len(states), len(states) - (states[-1] == "terminal")):
+            raise InputError(f"the policy has {len(actions)} actions, but the model has {len(states)} states")
+        choices = list(zip(states, actions, strict=False))
+
+    def chances(own: Any) -> Iterable[tuple[Any, Any]]:
+        if isinstance(own, list | np.ndarray) and np.ndim(own) == 1:
+            return ((action, chance) for action, chance in enumerate(own) if chance != 0)
+        return own.items() if isinstance(own, Mapping) else [(own, 1)]
+
+    if not any(isinstance(own, Mapping | list | np.ndarray) for _, own in choices):
+        return [(label(state), label(action)) for state, action in choices]
+    return [(label(state), label(action), str(chance)) for state, own in choices for action, chance in chances(own)]
+
+
+def assess(
+    model: Model, policy: Any, exact: bool | None, wanted: tuple[bool, bool, str | None], options: Options
+) -> dict[str, Any]:
+    found = dressed(model._engine(exact).evaluate(policy, wanted, options))
+    is_exact = not isinstance(found["mean"], float)
+    found["classes"] = tuple(tuple(model.states[state] for state in states) for states in found["classes"])
+    return found | {
+        name: as_array(found[name], is_exact) for name in ("occupancy", "values") if found[name] is not None
+    }
 
 
 def evaluate(
@@ -192,18 +291,44 @@ def evaluate(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
     piece: int | None = None,
+    cvar: Real | None = None,
+    values: bool = False,
 ) -> Evaluation:
     """What a policy earns, and how far that is from the optimum.
 
-    `policy` maps states to actions, lists an action for each of `model.states`, or is a DataFrame or a file of
-    `state,action`. Of several policies in a file, `piece` picks one.
+    `policy` gives each state an action or the chance of each action, as a mapping or in the order of `model.states`.
+    Or it is a policy with memory, a DataFrame, or a file; of several policies in a file, `piece` picks one.
+    `cvar` asks for the mean of that worst share too, and `values` for the mean and the variance from each state.
     """
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads)
-    found = model._engine(exact).evaluate(choices_of(model, policy, piece), options)
-    classes = tuple(tuple(model.states[state] for state in states) for states in found["classes"])
-    occupancy = as_array(found["occupancy"], not isinstance(found["mean"], float))
-    return Evaluation(**{**found, "occupancy": occupancy, "classes": classes})
+    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
+    found = assess(model, given(model, policy, piece), exact, (True, values, text(cvar)), options)
+    return Evaluation(**found)
+
+
+def earnings(
+    model: Model,
+    policy: Mapping[Any, Any] | Iterable[Any] | PathLike,
+    beta: Real | None = None,
+    *,
+    variance_only: bool = False,
+    exact: bool | None = None,
+    start: Start | None = None,
+    discount: Real | None = None,
+    rewards: Rewards = "realized",
+    threads: int | None = None,
+    horizon: int | None = None,
+    grid: Real | None = None,
+    piece: int | None = None,
+    cvar: Real | None = None,
+    values: bool = False,
+) -> Earnings:
+    """`evaluate` for the policy alone, without looking for the optimum."""
+    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
+    found = assess(model, given(model, policy, piece), exact, (False, values, text(cvar)), options)
+    return Earnings(**{name: value for name, value in found.items() if name not in ("optimal_eta", "gap")})
 
 
 def check(

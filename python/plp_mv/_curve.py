@@ -1,6 +1,7 @@
 """The curve and the frontier: two views of one walk."""
 
-from dataclasses import fields
+import json
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from math import inf
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._options import Real, beta_text
+from ._model import Model
+from ._options import Options, Real, beta_text
 from ._results import (
     FORMAT_VERSION,
     Choice,
@@ -21,7 +23,10 @@ from ._results import (
     Policy,
     Share,
     as_array,
+    as_policy,
+    axes_or_new,
     check_version,
+    to_frame,
 )
 from .errors import InputError
 
@@ -29,17 +34,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def to_frame(records: tuple[Any, ...], index: str) -> Any:
-    import pandas as pd
+@dataclass(frozen=True)
+class Question:
+    """What a result was computed from."""
 
-    columns = {field.name: [getattr(record, field.name) for record in records] for field in fields(records[0])}
-    return pd.DataFrame(columns).rename_axis(index)
+    model: Model
+    options: Options
+    exact: bool
 
+    def engine(self) -> _native.Model:
+        return self.model._engine(self.exact)
 
-def axes_or_new(ax: "Axes | None") -> "Axes":
-    import matplotlib.pyplot as plt
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.model, asdict(self.options), self.exact
 
-    return plt.subplots()[1] if ax is None else ax
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        vars(self).update(model=state[0], options=Options(**state[1]), exact=state[2])
 
 
 class Curve:
@@ -51,16 +61,18 @@ class Curve:
         breakpoints: the y between them.
         means, variances, etas: one entry a piece.
         optimum: the lowest point, with its policy.
-        error_bound: covers the optimum's eta, and the curve at any y in the reward range.
+        error_bound: covers the optimum's eta, and the curve at any y among the ordinary rewards.
+        effort: the counts of pivots, solves, factorisations and changes of precision.
     """
 
-    def __init__(self, native: _native.Curve) -> None:
-        self._native = native
+    def __init__(self, native: _native.Curve, question: Question | None = None) -> None:
+        self._native, self._question = native, question
         found = native.describe()
         self.exact: bool = found["exact"]
         self.beta: Number | None = found["beta"]
         self.error_bound: float = found["error_bound"]
         self.notices: tuple[str, ...] = tuple(found["notices"])
+        self.effort: dict[str, int] = json.loads(found["effort"])
         self.pieces = tuple(
             Piece(-inf if low is None else low, inf if high is None else high, *rest)
             for low, high, *rest in found["pieces"]
@@ -69,8 +81,8 @@ class Curve:
         self.means = as_array([piece.mean for piece in self.pieces], self.exact)
         self.variances = as_array([piece.variance for piece in self.pieces], self.exact)
         self.etas = as_array([piece.eta for piece in self.pieces], self.exact)
-        piece, y, mean, variance, eta, choices, is_global = found["optimum"]
-        self.optimum = Optimum(piece, y, mean, variance, eta, Policy(choices), is_global)
+        piece, y, mean, variance, eta, is_global = found["optimum"]
+        self.optimum = Optimum(piece, y, mean, variance, eta, as_policy(native.policy(None)), is_global)
 
     def _locate(self, y: Real | ArrayLike) -> tuple[NDArray[Any], Any]:
         try:
@@ -92,19 +104,23 @@ class Curve:
 
     def policy(self, piece: int) -> Policy:
         """The policy of a piece."""
-        return Policy(self._native.policy(range(len(self.pieces))[piece]))
+        return as_policy(self._native.policy(range(len(self.pieces))[piece]))
 
     def policy_at(self, y: Real) -> Policy:
         """A policy that is optimal for M(y)."""
         return self.policy(int(self._locate(y)[1]))
 
     def pivots(self) -> tuple[Pivot, ...]:
-        """Every basis change, from left to right."""
-        return tuple(Pivot(*pivot) for pivot in self._native.pivots())
+        """Every basis change, from left to right. A sweep may pass pivots in blocks, so this walks once more."""
+        native, asked = self._native, self._question
+        if asked and asked.options.tolerance is None and asked.options.horizon is None:
+            native = asked.engine().sweep(replace(asked.options, every_pivot=True))
+        return tuple(Pivot(*pivot) for pivot in native.pivots())
 
     def with_beta(self, beta: Real | None = None, *, variance_only: bool = False) -> "Curve":
         """The curve for another beta, without a new walk."""
-        return Curve(self._native.with_beta(beta_text(beta, variance_only)))
+        text, asked = beta_text(beta, variance_only), self._question
+        return Curve(self._native.with_beta(text), asked and replace(asked, options=replace(asked.options, beta=text)))
 
     def frontier(self) -> "Frontier":
         """The optimal policy for every beta, without a new walk."""
@@ -148,20 +164,25 @@ class Curve:
         optimum = f"optimum {eta=:.10g}, {mean=:.10g}, {variance=:.10g}"
         return f"<Curve for {objective}: {len(self.pieces)} pieces; {optimum}; {accuracy}>"
 
-    def __getstate__(self) -> tuple[int, bool, str]:
-        return FORMAT_VERSION, self.exact, self._native.store()
+    def __getstate__(self) -> tuple[Any, ...]:
+        # The policies of a total are found when they are asked for, so such a curve is stored as its question.
+        is_total = self._question is not None and self._question.options.horizon is not None
+        return FORMAT_VERSION, self.exact, None if is_total else self._native.store(), self._question
 
-    def __setstate__(self, state: tuple[int, bool, str]) -> None:
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
         check_version(state[0])
-        Curve.__init__(self, _native.Curve.load([state[2]], state[1]))
+        _, exact, text, asked = state if len(state) == 4 else (*state, None)
+        native = asked.engine().sweep(asked.options) if asked and text is None else _native.Curve.load([text], exact)
+        assert native is not None
+        Curve.__init__(self, native, asked)
 
 
 def choice(found: dict[str, Any]) -> Choice:
     parts = [*found["mixture"], found["deterministic"]]
     *mixture, deterministic = (
-        Share(weight, mean, variance, Policy(policy)) for weight, mean, variance, policy in parts
+        Share(weight, mean, variance, as_policy(policy)) for weight, mean, variance, policy in parts
     )
-    return Choice(found["mean"], found["variance"], tuple(mixture), deterministic, found["sharpe"], found["rounded"])
+    return Choice(**{**found, "mixture": tuple(mixture), "deterministic": deterministic})
 
 
 class Frontier:
@@ -184,28 +205,35 @@ class Frontier:
 
     def policy(self, point: int) -> Policy:
         """The policy of a point."""
-        return Policy(self._native.policy(range(len(self.points))[point]))
+        return as_policy(self._native.policy(range(len(self.points))[point]))
+
+    def _answer(self, question: str, level: Real) -> Choice:
+        asked = self._curve._question
+        return choice(self._native.answer(question, str(level), (asked.engine(), asked.options) if asked else None))
 
     def min_mean(self, mean: Real) -> Choice:
         """The least variance among all policies with at least this mean."""
-        return choice(self._native.min_mean(str(mean)))
+        return self._answer("min_mean", mean)
 
     def max_variance(self, variance: Real) -> Choice:
         """The greatest mean among all policies with at most this variance."""
-        return choice(self._native.max_variance(str(variance)))
+        return self._answer("max_variance", variance)
 
     def sharpe(self, risk_free: Real = 0) -> Choice:
         """The greatest (mean - risk_free) / standard deviation."""
-        return choice(self._native.sharpe(str(risk_free)))
+        return self._answer("risk_free", risk_free)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a point."""
         return to_frame(self.points, "point")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the mean against the variance, on matplotlib."""
+    def plot(self, ax: "Axes | None" = None, answer: Choice | None = None) -> "Axes":
+        """Draws the policies, the least variance at each mean between them, and an answer, on matplotlib."""
         ax = axes_or_new(ax)
-        ax.plot(self.variances.astype(float), self.means.astype(float), "o-", color="#0072b2", markersize=4)
+        ax.plot(self.variances.astype(float), self.means.astype(float), "o", color="#0072b2", markersize=4)
+        ax.plot(*np.array(self._native.arc()).T[::-1], color="#96c8eb", zorder=1)
+        if answer is not None:
+            ax.plot(float(answer.variance), float(answer.mean), "o", color="#d55e00", markersize=9)
         ax.set(xlabel="variance of the reward", ylabel="mean reward")
         return ax
 

@@ -2,28 +2,39 @@
 
 import csv
 import os
+import tempfile
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
-from . import _arrays, _native
-from ._options import Start, start_weights, whole
+import numpy as np
+
+from . import _arrays, _gymnasium, _native
+from ._options import Start, label, start_weights, whole
 from ._results import FORMAT_VERSION, Info, check_version
-from ._sources import ArraySource, ExampleSource, FileSource, Source
+from ._sources import ArraySource, ExampleSource, FileSource, Source, Spool
+from .errors import InputError
 
 PathLike = str | os.PathLike[str]
+Layout = Literal["actions-first", "states-first", "actions-last"]
 
 
 def frame_text(frame: Any) -> bytes:
     """A DataFrame as CSV in memory, so that it gets all the checks that a file does."""
-    frame = frame.reset_index(drop=all(name is None or name in frame.columns for name in frame.index.names))
-    # pandas turns whole numbers into floats at the least excuse, and the label 1.0 is not the label 1.
+    named = [level for level, name in enumerate(frame.index.names) if name is not None and name not in frame.columns]
+    frame = (frame.reset_index(level=named) if named else frame).reset_index(drop=True)
     for place in range(frame.shape[1]):
         column = frame.iloc[:, place]
-        if column.dtype.kind == "f" and ((column.abs() < 2**53) & (column % 1 == 0)).all():
-            frame.isetitem(place, column.astype("int64"))
+        if column.dtype == object:
+            frame.isetitem(place, column.map(lambda cell: label(cell) if isinstance(cell, tuple) else cell))
+        elif column.dtype.kind == "f":
+            # pandas turns whole numbers into floats at the least excuse, and the label 1.0 is not the label 1.
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
+                frame.isetitem(place, values.astype("int64"))
     return bytes(frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode())
 
 
@@ -36,14 +47,20 @@ class Model:
     def __init__(self, source: Source, exact: bool, start: list[tuple[str, str]] | None = None) -> None:
         self._source, self._exact, self._start = source, exact, start
         self._made: dict[bool, _native.Model] = {}
+        self._spool: Spool | None = None
+
+    def _whole_source(self) -> Source:
+        source = self._source
+        return replace(source, files=self._spool.files()) if isinstance(source, FileSource) and self._spool else source
 
     def _engine(self, exact: bool | None = None) -> _native.Model:
         exact = self._exact if exact is None else bool(exact)
         if exact not in self._made:
-            source = self._source
+            source = self._whole_source()
             if isinstance(source, FileSource):
                 self._made[exact], files = _native.Model.read(source, exact)
-                self._source = replace(source, files=source.files or {str(path): text for path, text in files})
+                self._spool = self._spool or Spool(source.files or {str(path): text for path, text in files})
+                self._source = replace(source, files=None)
             elif isinstance(source, ArraySource):
                 self._made[exact] = _native.Model.build(source, exact)
             else:
@@ -64,13 +81,20 @@ class Model:
         outcome: str | int | None = None,
         reward_file: PathLike | None = None,
         reward_model: str | None = None,
+        other: str | None = None,
+        sheet: str | None = None,
+        layout: Layout | None = None,
         exact: bool = False,
     ) -> "Model":
-        """Reads a table, a Storm `.drn` file or a PRISM `.tra` file. The keywords are the command's options."""
+        """Reads a table, a workbook, a `.npz`, or a file of Storm or PRISM. The keywords are the command's options.
+
+        `other` names a second reward for `tradeoff`: a column, or a reward model.
+        """
         mapping = {role: str(header) for role, header in (columns or {}).items()}
         picked = None if outcome is None else str(outcome)
         rewards = None if reward_file is None else os.fspath(reward_file)
-        return cls(FileSource(os.fspath(path), None, mapping, picked, rewards, reward_model), exact)._checked()
+        source = FileSource(os.fspath(path), None, mapping, picked, rewards, reward_model, other, sheet, layout)
+        return cls(source, exact)._checked()
 
     @classmethod
     def from_frame(
@@ -79,12 +103,15 @@ class Model:
         *,
         columns: Mapping[str, str | int] | None = None,
         outcome: str | int | None = None,
+        reward_model: str | None = None,
+        other: str | None = None,
         exact: bool = False,
     ) -> "Model":
         """A pandas DataFrame with the columns of a table. In messages its first row is line 2."""
         mapping = {role: str(header) for role, header in (columns or {}).items()}
         picked = None if outcome is None else str(outcome)
-        return cls(FileSource("DataFrame", {"DataFrame": frame_text(frame)}, mapping, picked), exact)._checked()
+        source = FileSource("DataFrame", {"DataFrame": frame_text(frame)}, mapping, picked, None, reward_model, other)
+        return cls(source, exact)._checked()
 
     @classmethod
     def from_arrays(
@@ -92,16 +119,37 @@ class Model:
         P: Any,
         R: Any,
         *,
-        layout: Literal["actions-first", "states-first"] | None = None,
+        layout: Layout | None = None,
+        mask: Any = None,
+        other: Any = None,
         exact: bool = False,
     ) -> "Model":
         """Transition and reward arrays. States and actions are labelled by their numbers.
 
         `P` is P[action, state, next] as in pymdptoolbox ("actions-first"), dense or a list of sparse matrices;
-        or P[state, action, next] ("states-first"). Where the shapes fit both, `layout` must be given.
-        `R` is R[state], R[state, action], or shaped like `P`. A reward of -inf rules an action out.
+        P[state, action, next] ("states-first"); or P[state, next, action] ("actions-last"). Where the shapes fit
+        more than one, `layout` must be given. `R` is R[state], R[state, action], or shaped like `P`; so is `other`,
+        a second reward for `tradeoff`.
+
+        An action is unavailable where `mask[state, action]` is false, where its reward is -inf or masked, and where
+        its row of `P` is all zeros, NaN or masked.
         """
-        return cls(_arrays.from_arrays(P, R, layout), exact)._checked()
+        return cls(_arrays.from_arrays(P, R, layout, mask, other), exact)._checked()
+
+    @classmethod
+    def from_stormpy(
+        cls, model: Any, *, reward_model: str | None = None, other: str | None = None, exact: bool = False
+    ) -> "Model":
+        """A sparse MDP or DTMC that stormpy built, with its initial state, choice labels and valuations."""
+        import stormpy.io
+
+        if not getattr(model, "is_sparse_model", False):
+            raise InputError(f"expected a sparse model, as stormpy.build_model gives it, not {type(model).__name__}")
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "stormpy.umb")
+            stormpy.io.export_to_umb(model, str(path))
+            source = FileSource(path.name, {path.name: path.read_bytes()}, {}, None, None, reward_model, other)
+        return cls(source, exact)._checked()
 
     @classmethod
     def from_quantecon(cls, program: Any, *, exact: bool = False) -> "Model":
@@ -125,9 +173,9 @@ class Model:
         "ignore": the process goes on to the next state that the table lists.
         """
         inner = getattr(env, "unwrapped", env)
-        table = inner if isinstance(inner, Mapping) else inner.P
+        table = _gymnasium.table_of(env)
         start = getattr(inner, "initial_state_distrib", None) if start is None else start
-        states = [str(state) for state in table]
+        states = [label(state) for state in table]
         if isinstance(start, str) and start == "uniform":
             start = dict.fromkeys(states, f"1/{len(states)}")
         weights = (
@@ -135,7 +183,7 @@ class Model:
             if start is None
             else [weight for weight in start_weights(start, states) if weight[1] not in ("0", "0.0")]
         )
-        return cls(_arrays.from_gymnasium(table, terminal, weights), exact, weights)._checked()
+        return cls(_gymnasium.outcomes(table, terminal, weights), exact, weights)._checked()
 
     @classmethod
     def example(
@@ -154,6 +202,11 @@ class Model:
         """The labels of the states."""
         return tuple(self._engine().states())
 
+    @cached_property
+    def valuations(self) -> Mapping[str, str]:
+        """The values of the variables in each state, if the model's file has them."""
+        return dict(zip(self.states, self._engine().valuations(), strict=False))
+
     @property
     def notices(self) -> tuple[str, ...]:
         """Every repair and interpretation made while the model was read. Each was a warning too."""
@@ -168,10 +221,10 @@ class Model:
         return f"<Model: {info.states} states, {info.pairs} state-action pairs, {info.transitions} transitions>"
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT_VERSION, type(self._source).__name__, asdict(self._source), self._exact, self._start
+        return FORMAT_VERSION, type(self._source).__name__, asdict(self._whole_source()), self._exact, self._start
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         check_version(state[0])
         _, kind, fields, self._exact, self._start = state
         self._source = {source.__name__: source for source in (FileSource, ArraySource, ExampleSource)}[kind](**fields)
-        self._made = {}
+        self._made, self._spool = {}, None

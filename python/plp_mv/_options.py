@@ -19,6 +19,17 @@ def text(value: Real | None) -> str | None:
     return None if value is None else str(value)
 
 
+def label(value: object) -> str:
+    """A state or an action as text. NumPy's numbers read like Python's, inside a tuple too."""
+
+    def plain(item: object) -> object:
+        if isinstance(item, tuple):
+            return tuple(map(plain, item)) if type(item) is tuple else item
+        return item.item() if isinstance(item, np.generic) else item
+
+    return str(plain(value) if isinstance(value, tuple) else value)
+
+
 def beta_text(beta: Real | None, variance_only: bool) -> str | None:
     """None stands for the variance alone."""
     if variance_only and beta is not None:
@@ -35,9 +46,9 @@ def whole(name: str, value: int | None) -> int:
 def start_weights(start: Start, states: Sequence[str]) -> list[tuple[str, str]]:
     """A label, a mapping from labels to chances, or a chance for each of `states`."""
     if isinstance(start, Mapping):
-        return [(str(state), str(chance)) for state, chance in start.items()]
-    if not isinstance(start, list | tuple | np.ndarray) or str(start) in states:
-        return [(str(start), "1")]
+        return [(label(state), str(chance)) for state, chance in start.items()]
+    if not isinstance(start, list | tuple | np.ndarray) or label(start) in states:
+        return [(label(start), "1")]
     if len(start) != len(states) - (states[-1] == "terminal") and len(start) != len(states):
         raise InputError(f"start has {len(start)} chances, but the model has {len(states)} states")
     return [(state, str(chance)) for state, chance in zip(states, start, strict=False)]
@@ -58,3 +69,6 @@ class Options:
     method: str = "bound"
     initial_y: str | None = None
     seed: int = 0
+    horizon: int | None = None
+    grid: str | None = None
+    every_pivot: bool = False

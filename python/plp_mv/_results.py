@@ -1,18 +1,25 @@
 """The plain records that computations return. Numbers are floats, or Fractions when exact."""
 
+import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
+from ._options import label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Number = float | Fraction
 
 # The version of everything that is pickled. It grows when an older release could not read a new pickle.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_version(version: int) -> None:
@@ -33,7 +40,7 @@ class Policy(Mapping[str, str]):
         self._choices = choices
 
     def __getitem__(self, state: object) -> str:
-        return self._choices[str(state)]
+        return self._choices[label(state)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._choices)
@@ -45,12 +52,106 @@ class Policy(Mapping[str, str]):
         shown = ", ".join(f"{state!r}: {action!r}" for state, action in islice(self.items(), 8))
         return f"Policy({{{shown}{f', ... {len(self) - 8} more' if len(self) > 8 else ''}}})"
 
+    def action(self, step: int, state: object, total: Number) -> str:
+        """What to do at a step, counted from 0, in a state, with this total earned before the step."""
+        return self[state]
+
     def to_array(self) -> NDArray[np.int64]:
         """For a model from arrays: the number of the action in each of the states 0, 1, 2 and so on."""
         try:
             return np.array([int(self[state]) for state in range(len(self) - ("terminal" in self))], dtype=np.int64)
         except (KeyError, ValueError):
             raise ValueError("the states are not numbered from 0, or the actions are not numbers") from None
+
+
+class PolicyWithMemory(Policy):
+    """A policy for a total. Its keys are (step, state, total so far), for every node that it can reach."""
+
+    def __init__(self, plan: _native.Plan) -> None:
+        self._plan = plan
+
+    def action(self, step: int, state: object, total: Number) -> str:
+        found = self._plan.action(step, label(state), float(total)) if step >= 0 else None
+        if found is None:
+            raise KeyError(f"the policy never comes to step {step} in state {state} with the total {total}")
+        return found
+
+    def __getitem__(self, node: object) -> str:
+        if not (isinstance(node, tuple) and len(node) == 3):
+            raise KeyError(f"{node!r}: with a horizon the action depends on (step, state, total)")
+        return self.action(*node)
+
+    def rows(self) -> list[tuple[int, str, Number, str]]:
+        """Each (step, state, total, action)."""
+        return self._plan.rows()
+
+    def __iter__(self) -> Iterator[Any]:
+        return (row[:3] for row in self.rows())
+
+    def __len__(self) -> int:
+        return self._plan.count()
+
+    def __repr__(self) -> str:
+        return f"<PolicyWithMemory: {len(self)} rows of step, state, total and action>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        rows = [(step, state, str(total), action) for step, state, total, action in self.rows()]
+        return FORMAT_VERSION, rows, *self._plan.form()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        check_version(state[0])
+        self._plan = _native.Plan(*state[1:])
+
+
+def as_policy(found: "dict[str, str] | _native.Plan") -> Policy:
+    return Policy(found) if isinstance(found, dict) else PolicyWithMemory(found)
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    import matplotlib.pyplot as plt
+
+    return plt.subplots()[1] if ax is None else ax
+
+
+def to_frame(records: tuple[Any, ...], index: str) -> Any:
+    import pandas as pd
+
+    columns = {column.name: [getattr(record, column.name) for record in records] for column in fields(records[0])}
+    return pd.DataFrame(columns).rename_axis(index)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """The ascending `values` of a total, or of one step's reward, with their chances.
+
+    `unfinished` is the chance that the episode has not ended at the horizon. `grid_error` is how far a grid can have
+    moved a total.
+    """
+
+    values: NDArray[Any] = field(repr=False)
+    probabilities: NDArray[Any] = field(repr=False)
+    mean: Number
+    variance: Number
+    unfinished: Number | None
+    grid_error: float
+
+    def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
+        """Draws a histogram on matplotlib. Give the same axes again to compare two policies."""
+        ax = axes_or_new(ax)
+        ax.hist(self.values.astype(float), 60, weights=self.probabilities.astype(float), alpha=0.6, label=label)
+        ax.set(xlabel="reward" if self.unfinished is None else "total", ylabel="chance")
+        return ax
+
+
+def dressed(found: dict[str, Any]) -> dict[str, Any]:
+    """The engine's record, with the fields that many results share in their Python form."""
+
+    def distribution(own: dict[str, Any]) -> Distribution:
+        arrays = {name: as_array(own[name], not isinstance(own["mean"], float)) for name in ("values", "probabilities")}
+        return Distribution(**{**own, **arrays})
+
+    forms: dict[str, Any] = {"policy": as_policy, "effort": json.loads, "notices": tuple, "distribution": distribution}
+    return {name: forms[name](value) if name in forms and value is not None else value for name, value in found.items()}
 
 
 @dataclass(frozen=True)
@@ -137,11 +238,51 @@ class Solution:
     error_bound: float
     solves: int
     trace: tuple[Probe, ...] = field(repr=False)
+    notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    effort: Mapping[str, int] | None = field(default=None, compare=False, repr=False)
+    # Of the total, with a horizon.
+    distribution: Distribution | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class CvarSolution:
+    """The policy with the greatest mean of the worst share of the outcomes. The best of those is `value_at_risk`."""
+
+    cvar: Number
+    value_at_risk: Number
+    mean: Number
+    variance: Number
+    policy: Policy
+    error_bound: float
+    distribution: Distribution = field(compare=False, repr=False)
+    notices: tuple[str, ...] = field(compare=False, repr=False)
+    effort: Mapping[str, int] = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Earnings:
+    """What a given policy earns. `occupancy` follows `Model.states`; `classes` are its recurrent classes.
+
+    Where they were asked for, `values` has the mean and the variance from each state, one row a state, and `cvar`
+    the CVaR. `distribution` comes with `cvar` or a horizon; with a horizon `occupancy` and `classes` are empty.
+    """
+
+    mean: Number
+    variance: Number
+    eta: Number
+    error_bound: float
+    occupancy: NDArray[Any] = field(repr=False)
+    classes: tuple[tuple[str, ...], ...] = field(repr=False)
+    occupancy_error_bound: float = field(repr=False)
+    cvar: Number | None
+    values: NDArray[Any] | None = field(repr=False)
+    distribution: Distribution | None = field(repr=False)
+    effort: Mapping[str, int] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """What a given policy earns. `occupancy` follows `Model.states`; `classes` are its recurrent classes."""
+    """The fields of `Earnings`, with the least eta of any policy and the gap to it."""
 
     mean: Number
     variance: Number
@@ -151,6 +292,11 @@ class Evaluation:
     error_bound: float
     occupancy: NDArray[Any] = field(repr=False)
     classes: tuple[tuple[str, ...], ...] = field(repr=False)
+    occupancy_error_bound: float | None = field(default=None, repr=False)
+    cvar: Number | None = field(default=None, repr=False)
+    values: NDArray[Any] | None = field(default=None, repr=False)
+    distribution: Distribution | None = field(default=None, repr=False)
+    effort: Mapping[str, int] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -180,6 +326,9 @@ class Choice:
     Of two policies in `mixture`, draw one by the weights once, at the start, and keep to it. `deterministic` is
     the best feasible vertex of the hull; a deterministic policy off the hull may be better. `rounded` says that
     exact weights would be irrational, so that those given are feasible and right to 50 digits.
+
+    `randomized` attains the same without that draw: for each state, the chance of each action at every visit. It is
+    None if no such policy was found, with a horizon, and for a frontier that was pickled without its model.
     """
 
     mean: Number
@@ -188,6 +337,7 @@ class Choice:
     deterministic: Share
     sharpe: float | None
     rounded: bool
+    randomized: Mapping[str, Mapping[str, Number]] | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

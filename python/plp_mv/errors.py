@@ -1,4 +1,4 @@
-"""What can go wrong. The messages are those of the command line; a file that cannot be read raises OSError."""
+"""What can go wrong. A file that cannot be read raises OSError."""
 
 
 class Error(Exception):

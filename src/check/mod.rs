@@ -20,6 +20,7 @@ use crate::{Method, Model, Number, Result, Settings};
 /// Sweeps the whole curve, and holds it against Algorithm 1, 1-Plus, the chord search, good_lp, an independent
 /// evaluation of its policies and, on a small model, brute force.
 pub fn check<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Vec<Check>> {
+    settings.refuse_horizon("the check")?;
     let claim = settings.run(|monitor| sweep_with(model, &settings.whole_curve(), monitor))?;
     check_claim(model, settings, &Claim::of(&claim))
 }
@@ -29,6 +30,7 @@ pub(crate) fn check_claim<T: Number>(
     settings: &Settings<T>,
     claim: &Claim<T>,
 ) -> Result<Vec<Check>> {
+    settings.refuse_horizon("the check")?;
     settings.run(|monitor| {
         // Tolerances are taken about the claimed optimum, so that no reward which it avoids can widen them.
         let ordinary = Units::of(model, &settings.objective)?;

@@ -3,21 +3,31 @@
 use std::path::PathBuf;
 
 use super::Job;
-use super::options::{Output, Problem};
+use super::options::{Output, Problem, optional};
 use super::session::Session;
 use crate::input::Files;
 use crate::output::stored::read_policy;
-use crate::output::{files, solution};
+use crate::output::{evaluation, files};
+use crate::search::{Asked, assess};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]
 pub struct Evaluate {
-    /// A table of state,action, or a table or JSON result that solve, sweep or frontier wrote
+    /// A table of state,action or state,action,probability or step,state,total,action; or a result of another command
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
     /// Of several policies in the file, this piece, point or part [default: the one marked optimal]
     #[arg(long, value_name = "N")]
     piece: Option<usize>,
+    /// Evaluate the policy alone, without looking for the optimum
+    #[arg(long)]
+    alone: bool,
+    /// Also give the mean and the variance from each state
+    #[arg(long, conflicts_with = "horizon")]
+    values: bool,
+    /// Also give the mean of the worst share ALPHA of the outcomes
+    #[arg(long, value_name = "ALPHA", allow_hyphen_values = true)]
+    cvar: Option<String>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -31,6 +41,11 @@ impl Job for Evaluate {
 
     fn run<T: Number>(&self) -> Result<u8> {
         files::vet(&[self.output.path()], std::slice::from_ref(&self.policy))?;
+        let asked = Asked {
+            optimum: !self.alone,
+            values: self.values,
+            cvar: optional::<T>("--cvar", &self.cvar)?,
+        };
         let session = Session::open(
             &self.problem,
             self.problem.settings::<T>()?,
@@ -40,20 +55,21 @@ impl Job for Evaluate {
             session.inputs.source(&self.policy)?,
             &session.model,
             self.piece,
+            &session.settings,
         )?;
         let (found, context) = (
-            &session.compute(|model, settings| crate::evaluate(model, policy, settings))?,
+            &session.compute(|model, settings| assess(model, policy, &asked, settings))?,
             &session.context(),
         );
         session.finish(
             vec![(
                 Some(self.output.path()),
                 Box::new(|out| {
-                    solution::write_evaluation(context, policy, found, out, self.output.format())
+                    evaluation::write(context, policy, found, out, self.output.format())
                 }),
             )],
             None,
-            solution::evaluation_summary(context, found),
+            evaluation::summary(context, found),
         )
     }
 }

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::Job;
-use super::options::{Output, Policies, Problem, number, svg_path};
+use super::options::{Output, Policies, Problem, optional, svg_path};
 use super::session::Session;
-use crate::output::{Format, curve, figures, frontier};
+use crate::output::{Format, figures, frontier, policy::Listing};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]
@@ -39,11 +39,7 @@ impl Job for Frontier {
     }
 
     fn run<T: Number>(&self) -> Result<u8> {
-        let read = |option: &str, text: &Option<String>| {
-            text.as_ref()
-                .map(|text| number::<T>(option, text))
-                .transpose()
-        };
+        let read = optional::<T>;
         let (min_mean, max_variance) = (
             read("--min-mean", &self.min_mean)?,
             read("--max-variance", &self.max_variance)?,
@@ -78,17 +74,28 @@ impl Job for Frontier {
             ),
             _ => ("every beta".to_owned(), None),
         };
-        let (choice, format) = (choice.as_ref(), self.output.format());
-        let policies = || curve::policies(found.changes(), self.policies.full);
+        let with_stationary = |choice| {
+            session
+                .compute(|model, settings| crate::stationary(model, &choice, settings))
+                .map(|policy| (choice, policy))
+        };
+        let answer = choice.map(with_stationary).transpose()?;
+        let (choice, format, whole) = (answer.as_ref(), self.output.format(), &|point| {
+            found.policy(point)
+        });
+        let policies = || Listing {
+            changes: Box::new(found.changes()),
+            whole,
+            in_full: self.policies.full,
+            optimal: None,
+        };
         session.finish(
             vec![
                 (
                     paths[0],
                     Box::new(|out| {
-                        curve::write_policies(
+                        policies().write(
                             context,
-                            policies(),
-                            None,
                             out,
                             paths[0].map_or(Format::Csv, Format::of_path),
                         )
@@ -96,7 +103,9 @@ impl Job for Frontier {
                 ),
                 (
                     paths[1],
-                    Box::new(|out| figures::frontier(found, choice, out)),
+                    Box::new(|out| {
+                        figures::frontier(context, found, choice.map(|answer| &answer.0), out)
+                    }),
                 ),
                 (
                     paths[2],

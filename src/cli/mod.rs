@@ -11,6 +11,7 @@ mod report;
 mod session;
 mod solve;
 mod sweep;
+mod tradeoff;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -27,8 +28,10 @@ Examples:
   plp-mv example inventory 4 -o model.csv
   plp-mv sweep model.csv --beta 10
   plp-mv frontier model.csv --min-mean -3.5
+  plp-mv solve model.csv --horizon 12 --start 0 --cvar 0.1
 
-A model is a table with the header state,action,next_state,probability,reward, a Storm .drn file, or a PRISM .tra file.
+
+A model is a table with the header state,action,next_state,probability,reward, or a file of Storm or PRISM.
 Exit status: 0 done; 1 a check failed or the result could not be certified; 2 bad input.";
 
 /// Trade reward against risk in a Markov decision process: minimise eta = beta·variance − mean, globally
@@ -94,6 +97,8 @@ enum Command {
     Solve(solve::Solve),
     /// The optimal policy for every beta, or the answer to a constraint
     Frontier(frontier::Frontier),
+    /// The trade-off between the means of two rewards, or the best mean under a limit on the second
+    Tradeoff(tradeoff::Tradeoff),
     /// What your own policy earns, and how far it is from the optimum
     Evaluate(evaluate::Evaluate),
     /// Hold the sweep against other methods, another solver and brute force
@@ -152,6 +157,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Ok(Command::Sweep(job)) => job.dispatch(),
         Ok(Command::Solve(job)) => job.dispatch(),
         Ok(Command::Frontier(job)) => job.dispatch(),
+        Ok(Command::Tradeoff(job)) => job.dispatch(),
         Ok(Command::Evaluate(job)) => job.dispatch(),
         Ok(Command::Check(job)) => job.dispatch(),
         Ok(Command::Report(job)) => job.dispatch(),

@@ -16,6 +16,11 @@ pub fn number<T: Number>(option: &str, text: &str) -> Result<T> {
         .map_err(|cause| Error::Setting(format!("{option}: {} {cause}", quoted(text))))
 }
 
+/// The same for an option that may be absent.
+pub fn optional<T: Number>(option: &str, text: &Option<String>) -> Result<Option<T>> {
+    text.as_ref().map(|text| number(option, text)).transpose()
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum RewardsName {
     /// The rewards really received
@@ -60,6 +65,12 @@ pub struct Problem {
     /// Weigh step t by (1 − G)·G^t from the start, in place of the long-run average
     #[arg(long, value_name = "G", allow_hyphen_values = true, help_heading = QUESTION)]
     discount: Option<String>,
+    /// Take the risk of the total of T steps, in place of that of one step's reward; --discount G weighs step t by G^t
+    #[arg(long, value_name = "T", help_heading = QUESTION)]
+    horizon: Option<usize>,
+    /// With --horizon: keep totals to multiples of H. The error bound includes the rounding
+    #[arg(long, value_name = "H", requires = "horizon", allow_hyphen_values = true, help_heading = QUESTION)]
+    grid: Option<String>,
     /// Which rewards the variance is taken of
     #[arg(long, default_value = "realized", help_heading = QUESTION)]
     rewards: RewardsName,
@@ -81,7 +92,7 @@ pub struct Problem {
     reward_file: Option<PathBuf>,
     /// Which reward model to use; in a table, which column
     #[arg(long, value_name = "NAME", help_heading = READING)]
-    reward_model: Option<String>,
+    pub reward_model: Option<String>,
     /// Which sheet of a workbook to read
     #[arg(long, value_name = "NAME", help_heading = READING)]
     sheet: Option<String>,
@@ -101,11 +112,9 @@ impl Problem {
         let mut settings = Settings::new()
             .objective(objective)
             .threads(self.threads.unwrap_or(0));
-        settings.discount = self
-            .discount
-            .as_ref()
-            .map(|gamma| number("--discount", gamma))
-            .transpose()?;
+        settings.discount = optional("--discount", &self.discount)?;
+        settings.grid = optional("--grid", &self.grid)?;
+        settings.horizon = self.horizon;
         Ok(settings.rewards(match self.rewards {
             RewardsName::Realized => Rewards::Realized,
             RewardsName::Expected => Rewards::Expected,

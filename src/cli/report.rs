@@ -25,6 +25,8 @@ impl Job for Report {
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
         super::tell_notices(found.notices());
         let frontier = found.frontier()?;
+        let totals = &session
+            .compute(|_, settings| report::totals::of(context, settings, found, &frontier))?;
         let name = model
             .file_name()
             .filter(|_| !files::is_standard(model))
@@ -32,7 +34,7 @@ impl Job for Report {
         session.finish(
             vec![(
                 path,
-                Box::new(|out| report::write(context, &name, found, &frontier, out)),
+                Box::new(|out| report::write(context, &name, found, &frontier, totals, out)),
             )],
             None,
             curve::summary(context, found),

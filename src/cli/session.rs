@@ -13,7 +13,7 @@ use super::tell;
 use crate::input::{Disk, Files};
 use crate::output::files::{self, Writer, is_standard};
 use crate::output::{Context, counted};
-use crate::{Error, Model, Number, Result, Settings, Start};
+use crate::{Distribution, Error, Model, Number, Policy, ReadOptions, Result, Settings, Start};
 
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(400);
@@ -101,6 +101,15 @@ impl<T: Number> Session<T> {
     /// Reads the model. The `outputs` are vetted before that, and again against every file that it took.
     pub fn open(
         problem: &Problem,
+        settings: Settings<T>,
+        outputs: &[Option<&Path>],
+    ) -> Result<Self> {
+        Self::open_with(problem, &problem.read_options()?, settings, outputs)
+    }
+
+    pub fn open_with(
+        problem: &Problem,
+        reading: &ReadOptions,
         mut settings: Settings<T>,
         outputs: &[Option<&Path>],
     ) -> Result<Self> {
@@ -108,9 +117,8 @@ impl<T: Number> Session<T> {
         let outputs: Vec<&Path> = outputs.iter().copied().flatten().collect();
         files::vet(&outputs, std::slice::from_ref(&problem.model))?;
         let inputs = Inputs::default();
-        let model: Model<T> = crate::monitor::phase("reading", || {
-            problem.read_options()?.read_in(&inputs, &problem.model)
-        })?;
+        let model: Model<T> =
+            crate::monitor::phase("reading", || reading.read_in(&inputs, &problem.model))?;
         files::vet(&outputs, &inputs.0.borrow())?;
         super::tell_notices(model.notices());
 
@@ -148,6 +156,24 @@ impl<T: Number> Session<T> {
             }
             None => work(&self.model, &self.settings),
         }
+    }
+
+    /// The distribution of the total under `policy`, if there is a horizon.
+    pub fn totals(&self, policy: &Policy) -> Result<Option<Distribution<T>>> {
+        let find = |_| {
+            self.compute(|model, settings| crate::distribution(model, &policy.into(), settings))
+        };
+        self.settings.horizon.map(find).transpose()
+    }
+
+    /// The outcomes of a policy with the greatest mean, if they are `wanted`.
+    pub fn risk_neutral(&self, wanted: bool) -> Result<Option<Distribution<T>>> {
+        let find =
+            || self.compute(|model, settings| crate::solve_cvar(model, &T::unit(), settings));
+        Ok(wanted
+            .then(find)
+            .transpose()?
+            .map(|found| found.distribution))
     }
 
     pub fn context(&self) -> Context<'_, T> {

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use super::Job;
-use super::options::{Output, Problem, number, svg_path};
+use super::options::{Output, Problem, number, optional, svg_path};
 use super::session::Session;
-use crate::output::{Format, figures, solution};
+use crate::output::{Format, figures, solution, total};
 use crate::{Error, Method, Number, Result};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -26,7 +26,11 @@ enum MethodName {
 
 #[derive(clap::Args)]
 pub struct Solve {
+    /// In place of eta, maximise the mean of the worst share ALPHA of the outcomes
+    #[arg(long, value_name = "ALPHA", allow_hyphen_values = true, conflicts_with_all = ["beta", "variance_only", "method", "initial_y", "seed", "trace"])]
+    cvar: Option<String>,
     /// The algorithm
+
     #[arg(long, default_value = "bound")]
     method: MethodName,
     /// For the local method: the first y
@@ -38,7 +42,7 @@ pub struct Solve {
     /// Write y, the mean found and the domain left after each solve
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-    /// Draw the domain as it shrinks
+    /// Draw the domain as it shrinks; with --horizon or --cvar, the outcomes beside those of the risk-neutral policy
     #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     plot: Option<PathBuf>,
     #[command(flatten)]
@@ -47,12 +51,49 @@ pub struct Solve {
     problem: Problem,
 }
 
+impl Solve {
+    fn run_cvar<T: Number>(&self, alpha: &T) -> Result<u8> {
+        let paths = [self.plot.as_deref(), Some(self.output.path())];
+        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
+        let found =
+            &session.compute(|model, settings| crate::solve_cvar(model, alpha, settings))?;
+        let (context, neutral) = (
+            &session.context(),
+            session.risk_neutral(self.plot.is_some())?,
+        );
+        super::tell_notices(&found.notices);
+        let both = [
+            &found.distribution,
+            neutral.as_ref().unwrap_or(&found.distribution),
+        ];
+        session.finish(
+            vec![
+                (paths[0], Box::new(|out| total::plot(context, both, out))),
+                (
+                    paths[1],
+                    Box::new(|out| {
+                        solution::write_cvar(context, alpha, found, out, self.output.format())
+                    }),
+                ),
+            ],
+            Some(&format!(
+                "the greatest mean of the worst share {}",
+                alpha.write()
+            )),
+            solution::cvar_summary(context, found),
+        )
+    }
+}
+
 impl Job for Solve {
     fn problem(&self) -> &Problem {
         &self.problem
     }
 
     fn run<T: Number>(&self) -> Result<u8> {
+        if let Some(alpha) = &self.cvar {
+            return self.run_cvar(&number::<T>("--cvar", alpha)?);
+        }
         let (method, name) = match self.method {
             MethodName::Bound => (Method::Bound, "bound"),
             MethodName::Sweep => (Method::Sweep, "sweep"),
@@ -71,11 +112,7 @@ impl Job for Solve {
             .settings::<T>()?
             .method(method)
             .seed(self.seed.unwrap_or(0));
-        settings.initial_y = self
-            .initial_y
-            .as_ref()
-            .map(|y| number("--initial-y", y))
-            .transpose()?;
+        settings.initial_y = optional("--initial-y", &self.initial_y)?;
         let paths = [
             self.trace.as_deref(),
             self.plot.as_deref(),
@@ -84,6 +121,11 @@ impl Job for Solve {
         let session = Session::open(&self.problem, settings, &paths)?;
         let (found, context) = (&session.compute(crate::solve)?, &session.context());
         super::tell_notices(&found.notices);
+        let totals = session.totals(&found.policy)?;
+        let (totals, neutral) = (
+            totals.as_ref(),
+            session.risk_neutral(totals.is_some() && self.plot.is_some())?,
+        );
         session.finish(
             vec![
                 (
@@ -99,17 +141,24 @@ impl Job for Solve {
                 ),
                 (
                     paths[1],
-                    Box::new(|out| figures::trace(context, found, name, out)),
+                    Box::new(|out| match totals.zip(neutral.as_ref()) {
+                        Some(both) => total::plot(context, both.into(), out),
+                        None => figures::trace(context, found, name, out),
+                    }),
                 ),
                 (
                     paths[2],
                     Box::new(|out| {
-                        solution::write(context, found, name, out, self.output.format())
+                        solution::write(context, found, name, totals, out, self.output.format())
                     }),
                 ),
             ],
             None,
-            solution::summary(context, found, name),
+            [
+                solution::summary(context, found, name),
+                total::summary(context, totals),
+            ]
+            .concat(),
         )
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::options::{BaseName, Output, Policies, Problem, number, svg_path};
 use super::session::Session;
 use super::{Job, tell_notices};
-use crate::output::{Format, curve, figures};
+use crate::output::{Format, curve, figures, policy::Listing, total};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]
@@ -23,7 +23,7 @@ pub struct Sweep {
     #[arg(long, default_value = "policy-iteration")]
     base: BaseName,
     /// Write every basis change, with its y, state and actions
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "horizon")]
     pivots: Option<PathBuf>,
     #[command(flatten)]
     policies: Policies,
@@ -73,7 +73,18 @@ impl Job for Sweep {
         tell_notices(found.notices());
 
         let format = |index: usize| paths[index].map_or(Format::Csv, Format::of_path);
-        let policies = || curve::policies(found.changes(), self.policies.full);
+        let whole = &|piece| found.policy(piece);
+        let policies = || Listing {
+            changes: Box::new(found.changes()),
+            whole,
+            in_full: self.policies.full,
+            optimal: Some(found.optimum().piece),
+        };
+        let totals = session.totals(&found.optimum().policy)?;
+        let (totals, neutral) = (
+            totals.as_ref(),
+            session.risk_neutral(totals.is_some() && self.plot.is_some())?,
+        );
         session.finish(
             vec![
                 (
@@ -82,27 +93,30 @@ impl Job for Sweep {
                 ),
                 (
                     paths[1],
+                    Box::new(|out| policies().write(context, out, format(1))),
+                ),
+                (
+                    paths[2],
                     Box::new(|out| {
-                        curve::write_policies(
+                        figures::curve(
                             context,
-                            policies(),
-                            Some(found.optimum().piece),
+                            found,
+                            totals.zip(neutral.as_ref()).map(Into::into),
                             out,
-                            format(1),
                         )
                     }),
                 ),
                 (
-                    paths[2],
-                    Box::new(|out| figures::curve(context, found, out)),
-                ),
-                (
                     paths[3],
-                    Box::new(|out| curve::write(context, found, out, self.output.format())),
+                    Box::new(|out| curve::write(context, found, totals, out, self.output.format())),
                 ),
             ],
             None,
-            curve::summary(context, found),
+            [
+                curve::summary(context, found),
+                total::summary(context, totals),
+            ]
+            .concat(),
         )
     }
 }

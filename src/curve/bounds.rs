@@ -76,25 +76,44 @@ pub(super) fn of_optimum<T: Number>(
     over(hull, units, [y, y]).max(units.unscaled(hidden.fold(0.0, f64::max) + hull.path.gap, best))
 }
 
-/// Bounds on the error of the mean and of the variance of any of these lines, in the user's units.
-pub(super) fn of_moments<'a, T: Number>(
-    lines: impl Iterator<Item = &'a Line<T>>,
+/// Bounds on the error of the mean and of the variance of any of these vertices, in the user's units.
+pub(super) fn of_moments<T: Number>(
+    hull: &Hull<T>,
+    vertices: impl Iterator<Item = usize> + Clone,
     scale: &Scale<T>,
 ) -> (f64, f64) {
-    let unit = scale.unit.to_float();
-    lines
-        .filter(|_| !T::EXACT)
-        .fold((0.0, 0.0), |(of_mean, of_variance), line| {
-            let ([mean, second], size) = (line.errors(), line.size());
-            let mean = mean + REWARD_ERROR * size.second.sqrt();
-            // The variance is second − mean².
-            let variance = second + REWARD_ERROR * size.second + (2.0 * size.mean + mean) * mean;
-            (
-                f64::max(
-                    of_mean,
-                    unit * mean + f64::EPSILON * scale.centre.to_float().abs(),
-                ),
-                f64::max(of_variance, unit * unit * variance),
-            )
-        })
+    let (unit, lines, grid) = (
+        scale.unit.to_float(),
+        vertices.map(|vertex| hull.line(vertex)),
+        hull.grid_error(),
+    );
+    let widest = || {
+        lines
+            .clone()
+            .map(|line| scale.moments(&line.mean, &line.second).1.to_float())
+            .fold(0.0, f64::max)
+    };
+    let by_grid = if grid > 0.0 {
+        (grid, grid * (2.0 * widest().sqrt() + grid))
+    } else {
+        (0.0, 0.0)
+    };
+    let (of_mean, of_variance) =
+        lines
+            .filter(|_| !T::EXACT)
+            .fold((0.0, 0.0), |(of_mean, of_variance), line| {
+                let ([mean, second], size) = (line.errors(), line.size());
+                let mean = mean + REWARD_ERROR * size.second.sqrt();
+                // The variance is second − mean².
+                let variance =
+                    second + REWARD_ERROR * size.second + (2.0 * size.mean + mean) * mean;
+                (
+                    f64::max(
+                        of_mean,
+                        unit * mean + f64::EPSILON * scale.centre.to_float().abs(),
+                    ),
+                    f64::max(of_variance, unit * unit * variance),
+                )
+            });
+    (of_mean + by_grid.0, of_variance + by_grid.1)
 }

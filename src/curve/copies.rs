@@ -88,6 +88,7 @@ impl<T: Number> Hull<T> {
                 gap: self.path.gap,
             },
             vertices: self.vertices.clone(),
+            total: None,
             detours: self.detours.iter().map(detour).collect(),
             notices: self.notices.clone(),
             effort: self.effort,

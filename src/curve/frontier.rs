@@ -145,19 +145,47 @@ impl<T: Number> Frontier<T> {
     /// Bounds on the error of any mean and of any variance; 0 for exact numbers.
     pub fn moment_error_bounds(&self) -> (f64, f64) {
         let steadiest = self.vertices[self.vertices.len() - 1];
-        bounds::of_moments(
-            (steadiest..self.hull.vertices.len()).map(|vertex| self.hull.line(vertex)),
-            &self.scale,
-        )
+        bounds::of_moments(&self.hull, steadiest..self.hull.vertices.len(), &self.scale)
     }
 
     /// The same bounds for one point, and for the next bolder vertex of the hull.
     pub(crate) fn error_bounds_of(&self, point: usize) -> (f64, f64) {
         let vertex = self.vertices[point];
         bounds::of_moments(
-            (vertex..self.hull.vertices.len().min(vertex + 2)).map(|vertex| self.hull.line(vertex)),
+            &self.hull,
+            vertex..self.hull.vertices.len().min(vertex + 2),
             &self.scale,
         )
+    }
+
+    /// Points `(mean, variance)` along the least variance at each mean, from the steadiest policy to the boldest, for
+    /// drawing. Between two vertices of the hull it is a concave arc: a mix of two policies adds the spread between
+    /// their means.
+    pub fn arc(&self) -> Vec<(f64, f64)> {
+        let vertices = self.vertices[self.vertices.len() - 1]..=self.vertices[0];
+        let place = |vertex: usize| {
+            let line = self.hull.line(vertex);
+            <[T; 2]>::from(self.scale.moments(&line.mean, &line.second))
+                .map(|value| value.to_float())
+        };
+        let places: Vec<[f64; 2]> = vertices.map(place).collect();
+        let width = places[places.len() - 1][0] - places[0][0];
+        let edge = |two: &[[f64; 2]]| {
+            let ([from, low], [to, high]) = (two[0], two[1]);
+            let steps = (200.0 * (to - from) / width).ceil().max(1.0);
+            (1..=steps as usize)
+                .map(move |step| step as f64 / steps)
+                .map(move |w| {
+                    (
+                        from + w * (to - from),
+                        low + w * (high - low) + w * (1.0 - w) * (to - from).powi(2),
+                    )
+                })
+        };
+        [places[0].into()]
+            .into_iter()
+            .chain(places.windows(2).flat_map(edge))
+            .collect()
     }
 
     /// What the frontier cost.

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use crate::lp::path::{Change, Cursor, Line, Path, Target, Vertex};
 use crate::model::Labels;
-use crate::monitor::Effort;
+use crate::monitor::{Effort, Monitor};
+use crate::total::TotalLp;
 use crate::{Number, Policy, Result};
 
 /// Where the reported policy of a vertex differs from its basis, on the way to its recurrent classes.
@@ -25,6 +26,8 @@ pub(crate) struct Hull<T> {
     pub vertices: Vec<Vertex>,
     /// One for each vertex, or none.
     pub detours: Vec<Detour>,
+    /// The LP of a total, from which a vertex's policy is found again; the path then has no policies.
+    pub total: Option<TotalLp<T>>,
     pub notices: Vec<String>,
     pub effort: Effort,
 }
@@ -41,6 +44,7 @@ impl<T: Number> Hull<T> {
             vertices: path.group(),
             path,
             detours: Vec::new(),
+            total: None,
             notices,
             effort,
         }
@@ -52,18 +56,9 @@ impl<T: Number> Hull<T> {
         choose: impl Fn(usize, &mut Vec<u32>, &Target<T>) -> Result<Option<String>> + Sync,
     ) -> Result<Vec<Detour>> {
         let detour = |cursor: &mut Cursor<T>, vertex: usize| {
-            let target = match (self.start(vertex), self.start(vertex + 1)) {
-                (_, None) => Target::Highest,
-                (from, Some(to)) => {
-                    let near = calc!(to - to.magnitude() - T::unit());
-                    Target::At(
-                        calc!(from.into_iter().cloned().fold(near, T::larger) + to).scaled(0.5),
-                    )
-                }
-            };
             let basis = cursor.policy_of(self.vertices[vertex].measured_step);
             let mut policy = basis.to_vec();
-            let notice = choose(vertex, &mut policy, &target)?;
+            let notice = choose(vertex, &mut policy, &self.target(vertex))?;
             let choices = Change::between(basis, &policy)
                 .iter()
                 .map(|change| (change.state, change.new))
@@ -74,6 +69,17 @@ impl<T: Number> Hull<T> {
             .into_par_iter()
             .map_init(|| Cursor::new(&self.path), detour)
             .collect()
+    }
+
+    /// A λ at which one vertex alone is optimal.
+    fn target(&self, vertex: usize) -> Target<T> {
+        match (self.start(vertex), self.start(vertex + 1)) {
+            (_, None) => Target::Highest,
+            (from, Some(to)) => {
+                let near = calc!(to - to.magnitude() - T::unit());
+                Target::At(calc!(from.into_iter().cloned().fold(near, T::larger) + to).scaled(0.5))
+            }
+        }
     }
 
     pub fn line(&self, vertex: usize) -> &Line<T> {
@@ -87,6 +93,11 @@ impl<T: Number> Hull<T> {
             .map_or(self.path.to.as_ref(), |vertex| {
                 self.path.steps[vertex.first_step].from.as_ref()
             })
+    }
+
+    /// How far a true total can be from the one on the grid.
+    pub fn grid_error(&self) -> f64 {
+        self.total.as_ref().map_or(0.0, |lp| lp.total.grid_error())
     }
 
     pub fn is_whole(&self) -> bool {
@@ -107,6 +118,11 @@ impl<T: Number> Hull<T> {
     }
 
     pub fn policy(&self, vertex: usize) -> Policy {
+        if let Some(total) = &self.total {
+            return total
+                .policy(&self.target(vertex), &Monitor::default())
+                .expect("only a monitor can stop a pass");
+        }
         Policy::new(
             self.labels.clone(),
             self.pairs(&mut Cursor::new(&self.path), vertex),

@@ -253,11 +253,21 @@ impl<T: Number> Curve<T> {
         } else {
             whole
         };
+        self.error_bound += self.grid_error(&self.optimum.y);
+    }
+
+    /// What a grid adds to the error of the curve at `y`.
+    fn grid_error(&self, y: &T) -> f64 {
+        let piece = &self.pieces[self.piece_at(y).unwrap_or(self.optimum.piece)];
+        self.units.grid_error(
+            self.hull.grid_error(),
+            calc!(piece.variance + (y - piece.mean) * (y - piece.mean)).to_float(),
+        )
     }
 
     /// A bound on the error of the optimum's η alone.
     pub(crate) fn optimum_error_bound(&self) -> f64 {
-        self.optimum_error + self.units.output_error(0.0)
+        self.optimum_error + self.units.output_error(0.0) + self.grid_error(&self.optimum.y)
     }
 
     /// What the promise is held against.
@@ -268,7 +278,7 @@ impl<T: Number> Curve<T> {
             calc!(best.y - best.mean).to_float().abs(),
         );
         Reported {
-            policy: best.policy.pairs.clone(),
+            policy: best.policy.clone(),
             line,
             error: self.optimum_error,
             distance,
@@ -358,13 +368,14 @@ impl<T: Number> Curve<T> {
     /// penalties, far from all that the optimum receives, it covers the y within two standard deviations of the
     /// optimum's mean; [`error_bound_at`](Self::error_bound_at) covers any other.
     ///
-    /// It is 0 for exact numbers, unless a tolerance was given.
+    /// It is 0 for exact numbers, unless a tolerance or a grid was given. A grid's share is that at the optimum.
     pub fn error_bound(&self) -> f64 {
         self.error_bound
     }
 
     /// A bound on the error of the curve at `y`. `None` outside the window.
     pub fn error_bound_at(&self, y: &T) -> Option<f64> {
+        let by_grid = self.grid_error(y);
         let (mean, y) = (
             self.hull
                 .line(self.vertices[self.piece_at(y)?])
@@ -379,7 +390,8 @@ impl<T: Number> Curve<T> {
                     .to_float()
                     .abs());
         Some(
-            bounds::over(&self.hull, &self.units, [y - rounding, y + rounding])
+            by_grid
+                + bounds::over(&self.hull, &self.units, [y - rounding, y + rounding])
                 + self.units.output_error((y - mean).abs() + rounding),
         )
     }
@@ -391,10 +403,7 @@ impl<T: Number> Curve<T> {
 
     /// Bounds on the error of any piece's mean and of its variance.
     pub fn moment_error_bounds(&self) -> (f64, f64) {
-        bounds::of_moments(
-            self.vertices.iter().map(|&vertex| self.hull.line(vertex)),
-            &self.units.scale,
-        )
+        bounds::of_moments(&self.hull, self.vertices.iter().copied(), &self.units.scale)
     }
 
     /// What the user should know about the way the curve was found.

@@ -6,7 +6,8 @@ use crate::model::Scale;
 use crate::model::components::recurrent_classes;
 use crate::number::tolerance::VALUE_BUDGET;
 use crate::number::{Numeral, Reading};
-use crate::{Error, Model, Number, Result, Settings};
+use crate::total::Total;
+use crate::{Error, Model, Number, Policy, Result, Settings};
 
 /// Each further attempt has this share of the budget of the one before.
 const TIGHTER: f64 = 1.0 / 16.0;
@@ -17,7 +18,7 @@ const ATTEMPTS: usize = 4;
 
 /// The policy that a result reports, and how well its η is known.
 pub(crate) struct Reported<T> {
-    pub policy: Vec<u32>,
+    pub policy: Policy,
     pub line: Line<T>,
     /// A bound on the error of η, apart from its last rounding.
     pub error: f64,
@@ -71,17 +72,52 @@ pub(crate) fn broken<T: Number>(eta: &T, error: f64, promise: f64) -> Error {
     ))
 }
 
-/// Runs `attempt` with units and a budget for residuals, until its result keeps the promise.
-///
-/// The first units are those of the model's ordinary rewards. Later ones are centred on the policy that was found,
-/// and as wide as the rewards that it receives, so that no other reward costs it digits.
+/// [`keep_within`] for the reward of one step.
 pub(crate) fn keep<T: Number, R>(
     model: &Model<T>,
     settings: &Settings<T>,
     attempt: impl Fn(&Units<T>, f64) -> Result<(R, Reported<T>)>,
 ) -> Result<R> {
-    let (mut units, mut budget) = (Units::of(model, &settings.objective)?, VALUE_BUDGET);
-    let mut attempts = 1;
+    let received = |policy: &Policy| {
+        received(model, settings, &policy.pairs).map(|(range, one)| (range, Some(one)))
+    };
+    keep_within(
+        Units::of(model, &settings.objective)?,
+        &model.payments.range,
+        received,
+        attempt,
+    )
+}
+
+/// [`keep_within`] for a total. Its first units are centred on the greatest mean.
+pub(crate) fn keep_for_total<T: Number, R>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    total: &Total<T>,
+    attempt: impl Fn(&Units<T>) -> Result<(R, Reported<T>)>,
+) -> Result<R> {
+    let (range, of_step) = (total.mean_range(), Units::of(model, &settings.objective)?);
+    let units = Units::new(
+        Scale::new(range[1].clone(), of_step.scale.unit, &range),
+        &settings.objective,
+        of_step.floor,
+    )?;
+    let received =
+        |policy: &Policy| Ok((policy.plan.as_ref().map_or(0.0, |plan| plan.range), None));
+    keep_within(units, &range, received, |units, _| attempt(units))
+}
+
+/// Runs `attempt` with units and a budget for residuals, until its result keeps the promise.
+///
+/// The first units are those of the model's ordinary rewards. Later ones are centred on the policy that was found,
+/// and as wide as the rewards that it receives, so that no other reward costs it digits.
+fn keep_within<T: Number, R>(
+    mut units: Units<T>,
+    rewards: &[Reading<T>; 2],
+    received: impl Fn(&Policy) -> Result<(f64, Option<Reading<T>>)>,
+    attempt: impl Fn(&Units<T>, f64) -> Result<(R, Reported<T>)>,
+) -> Result<R> {
+    let (mut budget, mut attempts) = (VALUE_BUDGET, 1);
     loop {
         let (
             result,
@@ -96,9 +132,11 @@ pub(crate) fn keep<T: Number, R>(
         if T::EXACT || error <= units.promise(&eta, distance) {
             return Ok(result);
         }
-        let (range, reward) = received(model, settings, &policy)?;
+        let (range, reward) = received(&policy)?;
         let (centre, range) = (
-            if range == 0.0 { reward } else { mean.into() },
+            reward
+                .filter(|_| range == 0.0)
+                .unwrap_or_else(|| mean.into()),
             range.max(distance),
         );
         let promise = units.promise(&eta, range);
@@ -113,8 +151,8 @@ pub(crate) fn keep<T: Number, R>(
         log::info!(
             "the error bound {error:.1e} is above the promised {promise:.1e}; trying again about the mean found"
         );
-        let scale = Scale::new(centre, T::from_float(spread / 2.0), &model.payments.range);
-        units = Units::new(scale, &settings.objective, units.floor)?;
+        let scale = Scale::new(centre, T::from_float(spread / 2.0), rewards);
+        units = Units::new(scale, &units.objective, units.floor)?;
         (budget, attempts) = ((budget * TIGHTER).max(LEAST_BUDGET), attempts + 1);
     }
 }

@@ -10,11 +10,12 @@ use super::promise::{self, Reported};
 use super::thin::thinned;
 use super::transient::Ways;
 use super::units::Units;
-use crate::lp::Decomposition;
-use crate::lp::path::Window;
+use crate::lp::path::{Solved, Target, Window};
+use crate::lp::{Decomposition, checkpoints};
 use crate::monitor::{Monitor, phase};
 use crate::number::tolerance::COARSE_NOISE;
-use crate::solver::{self, Plan};
+use crate::solver::{self, Blocks, Plan, Sampler};
+use crate::total::{Total, TotalLp};
 use crate::{Error, Model, Number, Result, Settings};
 
 /// The notice for a model in which the choice of a policy makes no difference in the long run.
@@ -55,6 +56,116 @@ pub(crate) fn sweep_with<T: Number>(
     settings: &Settings<T>,
     monitor: &Monitor,
 ) -> Result<Curve<T>> {
+    let curve = match settings.horizon {
+        Some(horizon) => walk_total(model, settings, horizon, monitor)?,
+        None => walk_merged(model, settings, monitor)?,
+    };
+    match settings
+        .tolerance
+        .filter(|&tolerance| curve.error_bound() > tolerance)
+    {
+        Some(tolerance) => Err(Error::Uncertified(format!(
+            "the error bound {:.1e} is above the tolerance {tolerance:e}",
+            curve.error_bound()
+        ))),
+        None => Ok(curve),
+    }
+}
+
+/// How far the lines may lie above the curve, in scaled units. A tolerance near the rounding leaves nothing to skip.
+fn allowed_gap<T: Number>(units: &Units<T>, settings: &Settings<T>) -> f64 {
+    let noise = COARSE_NOISE * (6.0 + units.shift.as_ref().map_or(0.0, T::to_float));
+    let allowed = settings
+        .tolerance
+        .map_or(0.0, |tolerance| tolerance / units.variance_weight());
+    if allowed > 2.0 * noise {
+        ((allowed - noise) * (1.0 - 1e-9)).min(f64::MAX)
+    } else {
+        0.0
+    }
+}
+
+/// The curve of a hull. Within a tolerance it has no promise to keep.
+fn viewed<T: Number>(
+    hull: Hull<T>,
+    units: &Units<T>,
+    settings: &Settings<T>,
+) -> (Curve<T>, Reported<T>) {
+    let curve = Curve::new(
+        Arc::new(hull),
+        units.clone(),
+        [settings.from.clone(), settings.to.clone()],
+    );
+    let reported = curve.reported();
+    let is_enough = settings
+        .tolerance
+        .is_some_and(|tolerance| curve.error_bound() <= tolerance);
+    (
+        curve,
+        if is_enough {
+            Reported {
+                error: 0.0,
+                ..reported
+            }
+        } else {
+            reported
+        },
+    )
+}
+
+/// The LP of a total, with the largest size of its scaled totals.
+struct Sampled<'a, T>(&'a TotalLp<T>, f64);
+
+impl<T: Number> Sampler<T> for Sampled<'_, T> {
+    type Guess = ();
+
+    fn sample(&self, target: &Target<T>, (): &mut (), monitor: &Monitor) -> Result<Solved<T>> {
+        self.0.solve(target, monitor)
+    }
+
+    fn checkpoints(&self) -> Vec<f64> {
+        checkpoints(self.1)
+    }
+}
+
+fn walk_total<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    horizon: usize,
+    monitor: &Monitor,
+) -> Result<Curve<T>> {
+    let total = Arc::new(Total::new(model, settings, horizon, monitor)?);
+    promise::keep_for_total(model, settings, &total, |units| {
+        let (lp, window) = (
+            TotalLp::new(total.clone(), &units.scale),
+            window_of(units, settings),
+        );
+        let base = window.to.iter().cloned().fold(
+            window.from.iter().cloned().fold(T::nought(), T::larger),
+            T::smaller,
+        );
+        let blocks = Blocks {
+            lp: &Sampled(&lp, units.scale.low.to_float().abs()),
+            allowed: allowed_gap(units, settings),
+            monitor,
+        };
+        let path = phase("walk", || blocks.cover(&window, base, ()))?;
+        Ok(viewed(
+            Hull {
+                total: Some(lp),
+                ..Hull::new(model.labels.clone(), path, Vec::new(), monitor.effort())
+            },
+            units,
+            settings,
+        ))
+    })
+}
+
+fn walk_merged<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<Curve<T>> {
     let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
         return walk(model, settings, monitor);
     };
@@ -76,16 +187,7 @@ fn walk<T: Number>(
             Decomposition::new(model, settings, &units.scale)
         })?;
         log::info!("end components to walk: {}", parts.components.len());
-        // A tolerance near the rounding error leaves nothing to skip.
-        let noise = COARSE_NOISE * (6.0 + units.shift.as_ref().map_or(0.0, T::to_float));
-        let allowed = settings
-            .tolerance
-            .map_or(0.0, |tolerance| tolerance / units.variance_weight());
-        let allowed = if allowed > 2.0 * noise {
-            ((allowed - noise) * (1.0 - 1e-9)).min(f64::MAX)
-        } else {
-            0.0
-        };
+        let allowed = allowed_gap(units, settings);
         let plan = Plan {
             base: settings.base,
             every_pivot: settings.every_pivot,
@@ -113,30 +215,6 @@ fn walk<T: Number>(
                 })
             })?;
         }
-        let curve = Curve::new(
-            Arc::new(hull),
-            units.clone(),
-            [settings.from.clone(), settings.to.clone()],
-        );
-        let reported = match settings.tolerance {
-            Some(tolerance) if curve.error_bound() <= tolerance => Reported {
-                error: 0.0,
-                ..curve.reported()
-            },
-            _ => curve.reported(),
-        };
-        Ok((curve, reported))
-    })
-    .and_then(|curve| {
-        match settings
-            .tolerance
-            .filter(|&tolerance| curve.error_bound() > tolerance)
-        {
-            Some(tolerance) => Err(Error::Uncertified(format!(
-                "the error bound {:.1e} is above the tolerance {tolerance:e}",
-                curve.error_bound()
-            ))),
-            None => Ok(curve),
-        }
+        Ok(viewed(hull, units, settings))
     })
 }

@@ -81,18 +81,22 @@ impl<'a, T: Number> Destinies<'a, T> {
                 }
                 None => {
                     own.onward.push(Vec::new());
-                    let mut paid = pairs()
-                        .map(|pair| model.moments(pair, &model.scale, rewards))
-                        .peekable();
+                    // Classes that pay one and the same reward for sure are alike for every question.
+                    let of_pair = |pair: usize| {
+                        (
+                            model.moments(pair, &model.scale, rewards),
+                            model.other.as_ref().map(|other| &other[pair]),
+                        )
+                    };
+                    let mut paid = pairs().map(of_pair).peekable();
                     let first = paid
                         .peek()
                         .cloned()
-                        .filter(|first| paid.all(|other| other == *first));
-                    first.map_or(fresh, |(mean, spread)| {
-                        *known
-                            .entry(mean.write() + " " + &spread.write())
-                            .or_insert(fresh)
-                    })
+                        .filter(|first| first.0.1.is_nought() && paid.all(|other| other == *first));
+                    let key = first.map(|((mean, _), other)| {
+                        mean.write() + " " + &other.map(T::write).unwrap_or_default()
+                    });
+                    key.map_or(fresh, |key| *known.entry(key).or_insert(fresh))
                 }
             };
             states
@@ -276,7 +280,7 @@ impl<'a, T: Number> Ways<'a, T> {
     }
 
     /// Policy iteration on the expected total of mean − reward until a recurrent class, over the pairs that tie.
-    fn lose_least(&self, policy: &mut [u32], mean: f64) -> Result<()> {
+    pub fn lose_least(&self, policy: &mut [u32], mean: f64) -> Result<()> {
         let Some(rewards) = &self.rewards else {
             return Ok(());
         };

@@ -81,7 +81,7 @@ impl<T: Number> Units<T> {
     /// The error of a line's value at the scaled `y`, in scaled units: its weighted error, and the rounding of the
     /// rewards. Where only the mean counts, it is the error of that.
     pub fn scaled_error(&self, line: &Line<T>, weighted: f64, y: f64) -> f64 {
-        if T::EXACT || self.scale.low == self.scale.high {
+        if T::EXACT || (self.scale.low == self.scale.high && line.second.is_nought()) {
             return 0.0;
         }
         let (size, spread) = (line.size(), line.size().second.sqrt());
@@ -113,6 +113,21 @@ impl<T: Number> Units<T> {
             0.0
         } else {
             2.0 * f64::EPSILON * self.scale.centre.to_float().abs() * lever + f64::MIN_POSITIVE
+        }
+    }
+
+    /// How far η can move, for a policy with this variance, if each total moves by `distance` at most: so can its mean
+    /// and its standard deviation.
+    pub fn grid_error(&self, distance: f64, variance: f64) -> f64 {
+        let by_mean = if self.objective.beta().is_some() {
+            distance
+        } else {
+            0.0
+        };
+        if distance == 0.0 {
+            0.0
+        } else {
+            by_mean + self.beta() * distance * (2.0 * variance.sqrt() + distance)
         }
     }
 

@@ -1,4 +1,4 @@
-//! A policy as a table of states and actions.
+//! A policy as a table: of states and actions, with probabilities, or by step and total.
 
 use super::header::{Role, Wanted};
 use super::records::Record;
@@ -7,7 +7,7 @@ use super::source::Source;
 use crate::error::{Fault, quoted, some_of};
 use crate::model::PolicyDraft;
 use crate::model::escape::from_cell;
-use crate::{Model, Number, Policy, Result};
+use crate::{Model, Number, RandomizedPolicy, Result, Settings};
 
 /// Reads a policy. A table with a column of pieces holds changes: the rows up to `piece` are applied in turn.
 /// Without `piece`, the one marked optimal is taken.
@@ -15,12 +15,19 @@ pub(crate) fn read<T: Number>(
     source: Source,
     model: &Model<T>,
     piece: Option<usize>,
-) -> Result<Policy> {
+    settings: &Settings<T>,
+) -> Result<RandomizedPolicy<T>> {
     let piece = piece.map(|piece| piece.to_string());
     let piece = piece.as_deref();
     let wanted = Wanted {
         needed: &[Role::State, Role::Action],
-        optional: &[Role::Piece, Role::Optimal],
+        optional: &[
+            Role::Piece,
+            Role::Optimal,
+            Role::Probability,
+            Role::Step,
+            Role::Total,
+        ],
         mapping: &[],
     };
     let (mut rows, mut feed) = Rows::open(source, &wanted)?;
@@ -30,6 +37,10 @@ pub(crate) fn read<T: Number>(
     );
     let [piece_place, optimal_place] =
         [Role::Piece, Role::Optimal].map(|role| rows.header.place(role));
+    let [chance_place, step_place, total_place] =
+        [Role::Probability, Role::Step, Role::Total].map(|role| rows.header.place(role));
+    let step_place = step_place.filter(|_| settings.horizon.is_some() || total_place.is_some());
+    let (mut nodes, mut chances) = (Vec::new(), Vec::new());
     let (mut draft, mut row) = (PolicyDraft::new(model), Record::default());
     let (mut pieces, mut found) = (Vec::<String>::new(), false);
     while feed.next(&mut row)? {
@@ -49,6 +60,8 @@ pub(crate) fn read<T: Number>(
             found = piece.map_or(optimal, |piece| piece == own);
             pieces.push(own.to_owned());
             draft.allow_changes();
+            nodes.clear();
+            chances.clear();
         }
         let mut choose = || {
             rows.check_width(&row)?;
@@ -70,9 +83,36 @@ pub(crate) fn read<T: Number>(
             let action = from_cell(action)
                 .filter(|plain| has(plain))
                 .unwrap_or_else(|| action.to_owned());
-            draft
-                .choose(&state, &action)
-                .map_err(|(blamed, message)| (places[blamed], message))
+            let placed = |(blamed, message): (usize, String)| (places[blamed], message);
+            if step_place.or(chance_place).is_none() {
+                return draft.choose(&state, &action).map_err(placed);
+            }
+            let (state, pair) = draft.find(&state, &action).map_err(placed)?;
+            let (state, action) = (model.labels.state(state), model.labels.action(pair));
+            let mut number = |place: usize, what: &str| rows.number(&row, place, what, T::read);
+            let chance =
+                chance_place.map_or(Ok(T::unit()), |place| number(place, "probability"))?;
+            match step_place {
+                Some(place) => {
+                    let step = number(place, "step")?.to_float();
+                    if step < 0.0 || step.fract() != 0.0 {
+                        return Err((
+                            place,
+                            format!("the step {step} must be a whole number, from 0"),
+                        ));
+                    } else if let Some(place) = chance_place.filter(|_| chance != T::unit()) {
+                        return Err((place, "a policy by step cannot draw its actions".to_owned()));
+                    }
+                    nodes.push((
+                        step as usize,
+                        state,
+                        total_place.map_or(Ok(T::nought()), |place| number(place, "total"))?,
+                        action,
+                    ));
+                }
+                None => chances.push((state, action, chance)),
+            }
+            Ok(())
         };
         choose().or_else(|flaw| rows.reject(&row, flaw))?;
     }
@@ -95,7 +135,18 @@ pub(crate) fn read<T: Number>(
                     .into(),
             );
         }
-        _ => draft.finish(),
+        // Without totals, one row stands for all of them, as on a grid.
+        _ if step_place.is_some() => {
+            let plan =
+                model.policy_with_memory(nodes, settings.grid.is_some() || total_place.is_none());
+            return Ok((&plan.map_err(|error| error.in_file(&name))?).into());
+        }
+        _ if chance_place.is_some() => {
+            return model
+                .randomized_policy(chances)
+                .map_err(|error| error.in_file(&name));
+        }
+        _ => draft.finish().map(|policy| (&policy).into()),
     };
     policy.map_err(|message| Fault::new(message).in_file(&name).into())
 }

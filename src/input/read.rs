@@ -235,6 +235,27 @@ impl<T: Number> Model<T> {
         name: &str,
         piece: Option<usize>,
     ) -> Result<Policy> {
-        policy::read(Source::new(reader, name)?, self, piece)
+        let found = self.read_randomized_policy(reader, name, piece, &crate::Settings::new())?;
+        match found.with_memory {
+            Some(policy) => Ok(policy),
+            None if found.draws() => Err(Fault::new(
+                "the policy draws its actions; read it as a randomized one",
+            )
+            .in_file(name)
+            .into()),
+            None => self.policy(found.iter().map(|(state, own)| (state, own[0].0))),
+        }
+    }
+
+    /// The same for any table of a policy: also `state,action,probability`, and `step,state,total,action` for the
+    /// horizon and grid of `settings`.
+    pub fn read_randomized_policy(
+        &self,
+        reader: impl Read,
+        name: &str,
+        piece: Option<usize>,
+        settings: &crate::Settings<T>,
+    ) -> Result<crate::RandomizedPolicy<T>> {
+        policy::read(Source::new(reader, name)?, self, piece, settings)
     }
 }

@@ -68,6 +68,7 @@ impl LinearProgram {
     /// The LP of `model` at the pseudo mean `y`.
     pub fn new<T: Number>(model: &Model<T>, settings: &Settings<T>, y: &T) -> Result<Self> {
         settings.validate()?;
+        settings.refuse_horizon("this LP")?;
         let start = Decomposition::new(model, settings, &model.scale)?.start;
         let (graph, count) = (&*model.graph, model.graph.state_count());
         let gamma = settings

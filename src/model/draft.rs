@@ -1,11 +1,50 @@
 //! A policy from labels, checked against its model.
 
 use super::components::NONE;
-use super::{Model, Policy};
+use super::{Model, Plan, Policy};
 use crate::error::{Fault, Faults, quoted, some_of};
 use crate::{Number, Result};
 
 impl<T: Number> Model<T> {
+    /// A policy with memory from `(step, state, total, action)`, in any order. With `on_grid`, the nearest total in
+    /// the table stands for any other.
+    pub fn policy_with_memory<'a>(
+        &self,
+        nodes: impl IntoIterator<Item = (usize, &'a str, T, &'a str)>,
+        on_grid: bool,
+    ) -> Result<Policy> {
+        let (draft, mut faults, mut rows) = (PolicyDraft::new(self), Faults::default(), Vec::new());
+        for (step, state, total, action) in nodes {
+            match draft.find(state, action) {
+                Ok(_) if !total.is_number() || u32::try_from(step).is_err() => faults.push(
+                    Fault::new(format!("step {step} or its total is out of range")),
+                )?,
+                Ok((state, pair)) => rows.push((step, state, total, pair)),
+                Err((_, message)) => faults.push(Fault::new(message))?,
+            }
+        }
+        rows.sort_by(|a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| a.2.order(&b.2)));
+        let mut plan = Plan::new(on_grid, self.scale.unit.to_float());
+        rows.iter()
+            .for_each(|(step, state, total, pair)| plan.push(*step, *state, total, *pair));
+        // A discount can part two totals by less than a float shows, so only plain ones are refused.
+        let clash = |two: &&[(usize, u32, T, u32)]| {
+            (two[0].0, two[0].1, &two[0].2) == (two[1].0, two[1].1, &two[1].2)
+                && two[0].3 != two[1].3
+                && two[0].2.write().len() < 15
+        };
+        for (step, state, total, _) in rows.windows(2).filter(clash).map(|two| &two[0]) {
+            let state = quoted(self.labels.state(*state));
+            faults.push(Fault::new(format!(
+                "step {step}, state {state} and the total {} are given two actions; keep one",
+                total.write()
+            )))?;
+        }
+        faults
+            .finish()
+            .map(|()| Policy::of_plan(self.labels.clone(), plan))
+    }
+
     /// A policy from `(state, action)` labels. A state with a single action may be left out.
     pub fn policy<'a>(
         &self,

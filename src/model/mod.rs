@@ -10,6 +10,7 @@ mod graph;
 mod labels;
 mod merge;
 mod outcomes;
+mod plan;
 mod randomized;
 pub(crate) mod reach;
 mod rewards;
@@ -29,6 +30,7 @@ pub use labels::Policy;
 pub(crate) use labels::{Interner, Labels};
 pub(crate) use merge::Merged;
 pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes};
+pub(crate) use plan::Plan;
 pub use randomized::RandomizedPolicy;
 pub(crate) use rewards::{Payment, Payments, Scale};
 

@@ -16,6 +16,8 @@ pub struct RandomizedPolicy<T = f64> {
     pub(crate) labels: Arc<Labels>,
     /// The pairs of each state that have a chance, with that chance.
     pub(crate) choices: Groups<(u32, T)>,
+    /// The policy that it was converted from, if that has memory and so no choices by state.
+    pub(crate) with_memory: Option<Policy>,
 }
 
 impl<T> RandomizedPolicy<T> {
@@ -30,6 +32,7 @@ impl<T> RandomizedPolicy<T> {
     pub fn actions(&self, state: &str) -> Option<Vec<(&str, &T)>> {
         self.labels
             .find_state(state)
+            .filter(|_| self.with_memory.is_none())
             .map(|state| self.of(state as usize).collect())
     }
 
@@ -38,8 +41,14 @@ impl<T> RandomizedPolicy<T> {
         self.labels
             .states
             .iter()
+            .take(self.choices.len())
             .enumerate()
             .map(|(state, label)| (&**label, self.of(state).collect()))
+    }
+
+    /// Whether some state has a choice of actions.
+    pub fn draws(&self) -> bool {
+        self.choices.items.len() > self.choices.len()
     }
 }
 
@@ -52,6 +61,7 @@ impl<T: Number> From<&Policy> for RandomizedPolicy<T> {
         Self {
             labels: policy.labels.clone(),
             choices: Groups { starts, items },
+            with_memory: policy.has_memory().then(|| policy.clone()),
         }
     }
 }
@@ -64,7 +74,7 @@ impl<T: Debug> Debug for RandomizedPolicy<T> {
 
 impl<T: PartialEq> PartialEq for RandomizedPolicy<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.iter().eq(other.iter())
+        self.iter().eq(other.iter()) && self.with_memory == other.with_memory
     }
 }
 
@@ -139,12 +149,18 @@ impl<T: Number> Model<T> {
         faults.finish().map(|()| RandomizedPolicy {
             labels: self.labels.clone(),
             choices,
+            with_memory: None,
         })
     }
 
     /// The Markov chain of a policy, as a model with one action in each state. Its realized rewards are this model's
     /// `rewards`. The policy may come from another copy of the model, so only its labels count.
     pub(crate) fn chain(&self, policy: &RandomizedPolicy<T>, rewards: Rewards) -> Result<Self> {
+        if policy.with_memory.is_some() {
+            return Err(crate::Error::Setting(
+                "the policy depends on the step and the total, so it needs a horizon".into(),
+            ));
+        }
         let rows = || {
             policy.iter().flat_map(|(state, own)| {
                 own.into_iter()
@@ -189,6 +205,20 @@ impl<T: Number> Model<T> {
             .iter()
             .map(|own| self.labels.pair_actions[own[0].0 as usize])
             .collect();
-        Ok(self.with_pairs(graph, probabilities, payments, actions))
+        let mixed = |other: &Vec<T>| {
+            choices
+                .iter()
+                .map(|own| {
+                    accurate_sum(
+                        own.iter()
+                            .map(|(pair, chance)| calc!(chance * other[*pair as usize])),
+                    )
+                })
+                .collect()
+        };
+        Ok(Self {
+            other: self.other.as_ref().map(mixed),
+            ..self.with_pairs(graph, probabilities, payments, actions)
+        })
     }
 }

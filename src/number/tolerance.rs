@@ -189,3 +189,15 @@ pub(crate) const DEEP_BASIN: f64 = 1e14;
 /// Factors in hardware floats give each step this chance of a return to the root, so that the potentials of a
 /// deep basin do not overflow while policy iteration passes through. Residuals are taken without it.
 pub(crate) const LEAK: f64 = 1e-140;
+
+/// A reward this near a simple fraction, relatively, is that fraction: a few operations in floats leave no more.
+pub(crate) const LATTICE_ROUNDING: f64 = 8.0 * f64::EPSILON;
+
+/// A fraction is simple if its denominator is at most this. Such fractions lie 1e-12 apart, far more than rounding.
+pub(crate) const LARGEST_DENOMINATOR: f64 = 1e6;
+
+/// A total this near one in a policy's table, relatively, is that one: a sum in single precision passes.
+pub(crate) const SAME_TOTAL: f64 = 1e-6;
+
+/// A stationary policy attains an answer if its scaled means are this near: a tenth of the promise.
+pub(crate) const ATTAINED: f64 = 1e-10;

@@ -5,12 +5,13 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{actions, number};
-use super::{Cell, Context, Format, bound, counted};
-use crate::{Curve, Number, Piece};
+use super::{Cell, Context, Format, bound, counted, policy};
+use crate::{Curve, Distribution, Number, Piece};
 
 pub fn write<T: Number>(
     context: &Context<T>,
     curve: &Curve<T>,
+    outcomes: Option<&Distribution<T>>,
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
@@ -47,11 +48,12 @@ pub fn write<T: Number>(
     object.field("mean_error_bound", mean_error)?;
     object.field("variance_error_bound", variance_error)?;
     object.field("pivots", curve.pivots().count())?;
+    super::total::describe(&mut object, outcomes)?;
     object.field(
         "optimum",
         json!({
             "piece": best.piece, "y": number(&best.y), "mean": number(&best.mean), "variance": number(&best.variance),
-            "eta": number(&best.eta), "global": best.global, "policy": actions(best.policy.iter()),
+            "eta": number(&best.eta), "global": best.global, "policy": policy::json::<T>(&best.policy),
         }),
     )?;
     let means = |keep: fn(&Piece<T>) -> bool| {
@@ -109,50 +111,6 @@ pub fn write_pivots<T: Number>(
         .write(out, format)
 }
 
-/// The policies of a curve or a frontier, one row a choice.
-pub fn write_policies<'a, T: Number>(
-    context: &Context<T>,
-    policies: impl Iterator<Item = Vec<(&'a str, &'a str)>> + 'a,
-    optimal: Option<usize>,
-    out: &mut dyn Write,
-    format: Format,
-) -> io::Result<()> {
-    let rows = policies.enumerate().flat_map(move |(index, choices)| {
-        choices.into_iter().map(move |(state, action)| {
-            let flag = optimal.map(|optimal| Cell::Flag(index == optimal));
-            [Cell::Count(index), Cell::text(state), Cell::text(action)]
-                .into_iter()
-                .chain(flag)
-                .collect()
-        })
-    });
-    let header: &[&str] = if optimal.is_some() {
-        &["piece", "state", "action", "optimal"]
-    } else {
-        &["point", "state", "action"]
-    };
-    context.sheet("policies", header, rows).write(out, format)
-}
-
-/// Policies as their changes, or `in_full`.
-pub fn policies<'a>(
-    changes: impl Iterator<Item = Vec<(&'a str, &'a str)>>,
-    in_full: bool,
-) -> impl Iterator<Item = Vec<(&'a str, &'a str)>> {
-    let (mut policy, mut places) = (Vec::new(), std::collections::HashMap::new());
-    changes.map(move |changes| {
-        if !in_full {
-            return changes;
-        }
-        for (state, action) in changes {
-            let place = *places.entry(state).or_insert(policy.len());
-            policy.resize(policy.len().max(place + 1), (state, action));
-            policy[place].1 = action;
-        }
-        policy.clone()
-    })
-}
-
 pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'static str, String)> {
     let count =
         |keep: fn(&Piece<T>) -> bool| curve.pieces().iter().filter(|piece| keep(piece)).count();
@@ -192,7 +150,7 @@ pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'stat
                 best.piece
             ),
         ),
-        ("policy", super::solution::brief(&best.policy)),
+        ("policy", policy::brief(context, &best.policy)),
         ("error bound", bound(curve.error_bound())),
     ]
 }

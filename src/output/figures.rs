@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use super::plot::{self, Axis, BLUE, GREEN, GREY, Layer, Marks, PALE, Panel, Point, RED};
 use super::{Context, counted, rounded};
 use crate::number::tolerance::FIRST_CHECKPOINT;
-use crate::{Choice, Curve, Frontier, Number, Piece, Solution};
+use crate::{Choice, Curve, Distribution, Frontier, Number, Piece, Solution};
 
 /// With more pieces than this in view, a second panel shows the optimum from close by.
 const MANY_PIECES: usize = 24;
 
-fn dots(
+pub(super) fn dots(
     name: &'static str,
     colour: plotters::style::RGBColor,
     radius: u32,
@@ -144,6 +144,7 @@ impl Sketch {
 pub fn curve<T: Number>(
     context: &Context<T>,
     curve: &Curve<T>,
+    outcomes: Option<[&Distribution<T>; 2]>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let (pieces, best) = (curve.pieces(), curve.optimum());
@@ -164,7 +165,8 @@ pub fn curve<T: Number>(
             end(&pieces[pieces.len() - 1].y_to, f64::INFINITY),
         ],
     };
-    let size = context.model.scale.unit.to_float();
+    let size =
+        curve.units.scale.unit.to_float() * context.settings.horizon.unwrap_or(1).max(1) as f64;
     // Policies that pay a penalty would squeeze the rest into one pixel.
     let means = sketch
         .pieces
@@ -208,10 +210,12 @@ pub fn curve<T: Number>(
             optimum,
         ));
     }
+    panels.extend(outcomes.map(|both| super::total::panel(context, both)));
     plot::write(&panels, out)
 }
 
 pub fn frontier<T: Number>(
+    context: &Context<T>,
     frontier: &Frontier<T>,
     choice: Option<&Choice<T>>,
     out: &mut dyn Write,
@@ -228,23 +232,32 @@ pub fn frontier<T: Number>(
         .flat_map(|choice| &choice.mixture)
         .map(|share| place(&share.mean, &share.variance))
         .collect();
-    let all = || points.iter().chain(&answer).chain(&parts);
+    let arc: Vec<Point> = frontier
+        .arc()
+        .into_iter()
+        .map(|(mean, variance)| (variance, mean))
+        .collect();
+    let all = || points.iter().chain(&answer).chain(&parts).chain(&arc);
     let panel = Panel {
         title: format!(
             "The frontier: {}, each optimal for some beta",
             counted(points.len(), "policy", "policies")
         ),
         x: Axis::around(
-            "variance of the reward",
+            &format!("variance of the {}", context.quantity()),
             all().map(|point| point.0),
             [0.04; 2],
         ),
-        y: Axis::around("mean reward", all().map(|point| point.1), [0.06; 2]),
+        y: Axis::around(
+            &format!("mean {}", context.quantity()),
+            all().map(|point| point.1),
+            [0.06; 2],
+        ),
         layers: vec![
             Layer {
-                name: "in the order of beta",
+                name: "least variance at each mean",
                 colour: PALE,
-                marks: Marks::Lines(vec![points.clone()], 2),
+                marks: Marks::Lines(vec![arc.clone()], 2),
             },
             dots(
                 "policy",

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{Object, actions, number};
-use super::{Cell, Context, Format, bound, counted, rounded};
-use crate::{Choice, Frontier, Number, Share};
+use super::{Cell, Context, Format, bound, counted, policy, rounded};
+use crate::{Choice, Frontier, Number, RandomizedPolicy, Share};
 
 fn begin<'a, T: Number>(
     context: &Context<T>,
@@ -60,6 +60,9 @@ pub fn write<T: Number>(
     object.end()
 }
 
+/// A constrained answer, and a stationary policy that attains it if there is one.
+pub type Answer<T> = (Choice<T>, Option<RandomizedPolicy<T>>);
+
 fn instructions<T: Number>(context: &Context<T>, choice: &Choice<T>) -> String {
     match &choice.mixture[..] {
         [first, second] => format!(
@@ -74,7 +77,7 @@ fn instructions<T: Number>(context: &Context<T>, choice: &Choice<T>) -> String {
 pub fn write_choice<T: Number>(
     context: &Context<T>,
     frontier: &Frontier<T>,
-    choice: &Choice<T>,
+    (choice, stationary): &Answer<T>,
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
@@ -86,36 +89,33 @@ pub fn write_choice<T: Number>(
             .map(|share| (if mixed { "mixture" } else { "answer" }, share));
         let parts = parts.chain(mixed.then_some(("deterministic", &choice.deterministic)));
         let rows = parts.enumerate().flat_map(|(part, (role, share))| {
-            share.policy.iter().map(move |(state, action)| {
-                let [weight, mean, variance] =
-                    [&share.weight, &share.mean, &share.variance].map(Cell::number);
-                vec![
-                    Cell::Count(part),
-                    Cell::text(role),
-                    weight,
-                    mean,
-                    variance,
-                    Cell::text(state),
-                    Cell::text(action),
-                ]
+            policy::rows(&share.policy).map(move |row| {
+                let numbers = [&share.weight, &share.mean, &share.variance].map(Cell::number);
+                [Cell::Count(part), Cell::text(role)]
+                    .into_iter()
+                    .chain(numbers)
+                    .chain(row)
+                    .collect()
             })
         });
         return context
             .sheet(
                 "parts",
                 &[
-                    "part", "role", "weight", "mean", "variance", "state", "action",
-                ],
+                    &["part", "role", "weight", "mean", "variance"],
+                    policy::header(context),
+                ]
+                .concat(),
                 rows,
             )
             .write(out, format);
     }
-    let share = |Share {
-                     weight,
-                     mean,
-                     variance,
-                     policy,
-                 }: &Share<T>| json!({"weight": number(weight), "mean": number(mean), "variance": number(variance), "policy": actions(policy.iter())});
+    let share = |share: &Share<T>| {
+        json!({
+            "weight": number(&share.weight), "mean": number(&share.mean), "variance": number(&share.variance),
+            "policy": policy::json::<T>(&share.policy),
+        })
+    };
     let mut object = begin(context, frontier, out)?;
     object.numbers(&[("mean", &choice.mean), ("variance", &choice.variance)])?;
     choice
@@ -124,6 +124,7 @@ pub fn write_choice<T: Number>(
         .try_for_each(|ratio| object.field("sharpe", ratio))?;
     object.field("rounded", choice.rounded)?;
     object.field("how", instructions(context, choice))?;
+    object.field("randomized", policy::randomized_json(stationary.as_ref()))?;
     object.list("mixture", choice.mixture.iter().map(share))?;
     object.field("deterministic", share(&choice.deterministic))?;
     object.end()
@@ -132,7 +133,7 @@ pub fn write_choice<T: Number>(
 pub fn summary<T: Number>(
     context: &Context<T>,
     frontier: &Frontier<T>,
-    choice: Option<&Choice<T>>,
+    answer: Option<&Answer<T>>,
 ) -> Vec<(&'static str, String)> {
     let moments = |mean: &T, variance: &T| {
         format!(
@@ -148,7 +149,7 @@ pub fn summary<T: Number>(
         ("boldest", moments(&boldest.mean, &boldest.variance)),
         ("steadiest", moments(&steadiest.mean, &steadiest.variance)),
     ];
-    if let Some(choice) = choice {
+    if let Some((choice, stationary)) = answer {
         lines.push(("answer", moments(&choice.mean, &choice.variance)));
         let ratio = |ratio: f64| {
             if ratio.is_finite() {
@@ -158,7 +159,19 @@ pub fn summary<T: Number>(
             }
         };
         lines.extend(choice.sharpe.map(|sharpe| ("Sharpe ratio", ratio(sharpe))));
-        lines.push(("how", instructions(context, choice)));
+        let draw = instructions(context, choice);
+        match stationary {
+            _ if choice.mixture.len() == 1 || context.settings.horizon.is_some() => {
+                lines.push(("how", draw))
+            }
+            Some(stationary) => {
+                lines.extend([("how", policy::draws(context, stationary)), ("or", draw)])
+            }
+            None => lines.push((
+                "how",
+                format!("no stationary policy was found that attains this, so {draw}"),
+            )),
+        }
         if choice.mixture.len() > 1 {
             let own = moments(&choice.deterministic.mean, &choice.deterministic.variance);
             lines.push(("no draw", format!("part 2 has {own}; it is the best feasible policy on the hull, not surely the best deterministic one")));

@@ -1,16 +1,20 @@
 //! Results as tables, CSV, JSON, plots and a report, and files that are written whole or not at all.
 
 pub mod curve;
+pub mod evaluation;
 pub mod facts;
 pub mod figures;
 pub mod files;
 pub mod frontier;
 mod json;
 mod plot;
+pub mod policy;
 pub mod report;
 mod sheet;
 pub mod solution;
 pub mod stored;
+pub mod total;
+pub mod tradeoff;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -105,6 +109,15 @@ impl<T: Number> Context<'_, T> {
         }
     }
 
+    /// What an axis calls the quantity whose risk is measured.
+    pub fn quantity(&self) -> &'static str {
+        if self.settings.horizon.is_some() {
+            "total"
+        } else {
+            "reward"
+        }
+    }
+
     pub fn start(&self) -> Option<String> {
         match &self.settings.start {
             Some(Start::State(state)) => Some(state.clone()),
@@ -115,13 +128,25 @@ impl<T: Number> Context<'_, T> {
 
     /// What the mean and the variance are taken over, in words.
     pub fn horizon(&self) -> String {
-        let mut text = match &self.settings.discount {
-            Some(gamma) => format!(
+        let mut text = match (self.settings.horizon, &self.settings.discount) {
+            (Some(steps), Some(gamma)) => format!(
+                "the total of {}, discounted by {}",
+                counted(steps, "step", "steps"),
+                gamma.write()
+            ),
+            (Some(steps), None) => format!("the total of {}", counted(steps, "step", "steps")),
+            (None, Some(gamma)) => format!(
                 "the reward per step, weighted by the discount {}",
                 gamma.write()
             ),
-            None => "the reward per step in the long run".to_owned(),
+            (None, None) => "the reward per step in the long run".to_owned(),
         };
+        text.extend(
+            self.settings
+                .grid
+                .iter()
+                .map(|grid| format!(", on a grid of {}", grid.write())),
+        );
         text.extend(
             self.start()
                 .map(|start| format!(", from the start {}", crate::error::quoted(&start))),
@@ -140,12 +165,12 @@ impl<T: Number> Context<'_, T> {
     fn sheet<'a>(
         &'a self,
         name: &'static str,
-        header: &'static [&'static str],
+        header: &[&'static str],
         rows: impl Iterator<Item = Vec<Cell<'a, T>>> + 'a,
     ) -> Sheet<'a, T> {
         Sheet {
             name,
-            header,
+            header: header.to_vec(),
             rows: Box::new(rows),
             digits: self.digits(),
             labels: &self.model.labels,
@@ -179,6 +204,8 @@ impl<T: Number> Context<'_, T> {
             },
         )?;
         object.field("discount", discount.as_ref().map(json::number))?;
+        object.field("horizon", self.settings.horizon)?;
+        object.field("grid", self.settings.grid.as_ref().map(json::number))?;
         object.field(
             "start",
             self.start()

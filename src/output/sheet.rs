@@ -35,6 +35,17 @@ impl<'a, T: Number> Cell<'a, T> {
         end.clone().map_or(Self::Infinite(infinite), Self::Number)
     }
 
+    pub fn into_owned<'b>(self) -> Cell<'b, T> {
+        match self {
+            Self::Text(text) => Cell::Text(text.into_owned().into()),
+            Self::Number(value) => Cell::Number(value),
+            Self::Count(count) => Cell::Count(count),
+            Self::Flag(flag) => Cell::Flag(flag),
+            Self::Infinite(text) => Cell::Infinite(text),
+            Self::Empty => Cell::Empty,
+        }
+    }
+
     fn csv(&self) -> Cow<'_, str> {
         match self {
             Self::Text(text) => to_cell(text),
@@ -69,7 +80,7 @@ impl<'a, T: Number> Cell<'a, T> {
 pub struct Sheet<'a, T> {
     /// The name of the list in JSON.
     pub name: &'static str,
-    pub header: &'static [&'static str],
+    pub header: Vec<&'static str>,
     pub rows: Box<dyn Iterator<Item = Vec<Cell<'a, T>>> + 'a>,
     /// The significant digits in a table.
     pub digits: usize,
@@ -92,7 +103,7 @@ impl<'a, T: Number> Sheet<'a, T> {
 
     /// Each row as a JSON object.
     pub fn objects(self) -> impl Iterator<Item = Value> + 'a {
-        self.rows.map(|row| {
+        self.rows.map(move |row| {
             self.header
                 .iter()
                 .copied()
@@ -108,7 +119,7 @@ impl<'a, T: Number> Sheet<'a, T> {
             other => io::Error::other(format!("{other:?}")),
         };
         let mut writer = csv::Writer::from_writer(out);
-        writer.write_record(self.header).map_err(plain)?;
+        writer.write_record(&self.header).map_err(plain)?;
         for row in self.rows {
             row.iter()
                 .try_for_each(|cell| writer.write_field(&*cell.csv()))

@@ -7,18 +7,19 @@ use crate::check::claim::{Claim, Claimed};
 use crate::error::{Fault, quoted};
 use crate::input::Source;
 use crate::model::PolicyDraft;
-use crate::{Error, Model, Number, Objective, Policy, Result, Rewards, Settings, Start};
+use crate::{Error, Model, Number, Objective, RandomizedPolicy, Result, Rewards, Settings, Start};
 
 /// A policy from a table, or from any of our JSON results.
 pub fn read_policy<T: Number>(
     mut source: Source,
     model: &Model<T>,
     piece: Option<usize>,
-) -> Result<Policy> {
+    settings: &Settings<T>,
+) -> Result<RandomizedPolicy<T>> {
     if source.is_json()? {
-        Stored::read(source)?.policy(model, piece)
+        Stored::read(source)?.policy(model, piece, settings.grid.is_some())
     } else {
-        crate::input::policy::read(source, model, piece)
+        crate::input::policy::read(source, model, piece, settings)
     }
 }
 
@@ -87,9 +88,81 @@ impl Stored {
         })
     }
 
-    /// The policy of `solve`, the optimum of `sweep`, or one piece, point or part.
-    fn policy<T: Number>(&self, model: &Model<T>, piece: Option<usize>) -> Result<Policy> {
+    /// A map from states to maps from actions to probabilities.
+    fn randomized<T: Number>(&self, model: &Model<T>, map: &Value) -> Result<RandomizedPolicy<T>> {
+        let mut rows = Vec::new();
+        for (state, own) in map.as_object().into_iter().flatten() {
+            let misfit = || {
+                self.fault(format!(
+                    "state {} needs a map from actions to probabilities",
+                    quoted(state)
+                ))
+            };
+            for action in own.as_object().ok_or_else(misfit)?.keys() {
+                rows.push((
+                    &**state,
+                    &**action,
+                    self.number(own, action)?.ok_or_else(misfit)?,
+                ));
+            }
+        }
+        model
+            .randomized_policy(rows)
+            .map_err(|error| error.in_file(&self.name))
+    }
+
+    /// Rows with a step, a state, a total and an action.
+    fn with_memory<T: Number>(
+        &self,
+        model: &Model<T>,
+        rows: &[Value],
+        on_grid: bool,
+    ) -> Result<RandomizedPolicy<T>> {
+        let mut nodes = Vec::new();
+        for (index, row) in rows.iter().enumerate() {
+            let (Some(step), Some(state), Some(total), Some(action)) = (
+                row["step"].as_u64(),
+                row["state"].as_str(),
+                self.number::<T>(row, "total")?,
+                row["action"].as_str(),
+            ) else {
+                return Err(self.fault(format!(
+                    "row {index} of the policy needs a step, a state, a total and an action"
+                )));
+            };
+            nodes.push((step as usize, state, total, action));
+        }
+        let policy = model.policy_with_memory(nodes, on_grid || !self.json["grid"].is_null());
+        Ok((&policy.map_err(|error| error.in_file(&self.name))?).into())
+    }
+
+    /// The policy of `solve`, the optimum of `sweep`, a stationary answer, or one piece, point or part.
+    fn policy<T: Number>(
+        &self,
+        model: &Model<T>,
+        piece: Option<usize>,
+        on_grid: bool,
+    ) -> Result<RandomizedPolicy<T>> {
         let list = |name: &str| self.json[name].as_array();
+        let is_map_of_maps = |map: &&Value| {
+            map.as_object()
+                .and_then(|map| map.values().next())
+                .is_some_and(Value::is_object)
+                && map.get("format_version").is_none()
+        };
+        if let Some(map) = [&self.json["randomized"], &self.json]
+            .into_iter()
+            .find(is_map_of_maps)
+            .filter(|map| piece.is_none() && map.get("policy").is_none())
+        {
+            return self.randomized(model, map);
+        }
+        let own = [&self.json["policy"], &self.json["optimum"]["policy"]]
+            .into_iter()
+            .find_map(Value::as_array);
+        if let Some(rows) = own.filter(|_| piece.is_none()) {
+            return self.with_memory(model, rows, on_grid);
+        }
         let steps: Vec<Value> = if let Some(rows) = list("policies") {
             let steps =
                 rows.chunk_by(|a, b| (&a["piece"], &a["point"]) == (&b["piece"], &b["point"]));
@@ -100,13 +173,13 @@ impl Stored {
             };
             steps
                 .map(
-                    |rows| serde_json::json!({"changes": map(rows), "optimal": rows[0]["optimal"]}),
+                    |rows| serde_json::json!({"changes": if rows[0].get("step").is_some() { rows.into() } else { map(rows) }, "optimal": rows[0]["optimal"]}),
                 )
                 .collect()
         } else if let Some(parts) = list("mixture") {
             let parts = parts
                 .iter()
-                .chain((parts.len() > 1).then(|| &self.json["deterministic"]));
+                .chain(self.json.get("deterministic").filter(|_| parts.len() > 1));
             parts
                 .map(|part| serde_json::json!({"changes": part["policy"]}))
                 .collect()
@@ -134,6 +207,11 @@ impl Stored {
                 .with_remedy(crate::Remedy::Piece)
                 .into());
         };
+        if let Some(rows) = steps[last]["changes"].as_array() {
+            return self.with_memory(model, rows, on_grid);
+        } else if !self.json["horizon"].is_null() && self.json.get("policy").is_none() {
+            return Err(self.fault("with a horizon this file holds the optimal policy only; write the others with --policies".into()));
+        }
         let mut draft = PolicyDraft::new(model);
         for step in &steps[..=last] {
             draft.allow_changes();
@@ -143,13 +221,16 @@ impl Stored {
                     .map_err(|flaw| self.fault(flaw.1))?;
             }
         }
-        draft.finish().map_err(|message| self.fault(message))
+        Ok((&draft.finish().map_err(|message| self.fault(message))?).into())
     }
 
     /// `settings`, asking the question that the stored result answers.
     pub fn question<T: Number>(&self, mut settings: Settings<T>) -> Result<Settings<T>> {
         if T::EXACT && self.json["exact"] == false {
             return Err(self.fault("the curve is in floats; check it without --exact".into()));
+        }
+        if !self.json["horizon"].is_null() {
+            return Err(self.fault("the curve is that of a total, which cannot be checked".into()));
         }
         settings.objective = self
             .number(&self.json, "beta")?

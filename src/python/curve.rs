@@ -1,51 +1,58 @@
 //! Curves and frontiers, for Python.
 
+use std::sync::Arc;
+
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyList};
+use pyo3::types::PyList;
 
-use super::options::{number, objective};
-use super::{Either, Exported, dict, either};
-use crate::curve::stored::StoredCurve;
-use crate::{BigRational, Error, Policy, Share};
-
-type Dict<'py> = PyResult<Bound<'py, PyDict>>;
-
-pub(super) fn choices<'py>(py: Python<'py>, policy: &Policy) -> Dict<'py> {
-    policy.iter().into_py_dict(py)
-}
+use super::model::Model;
+use super::options::{Options, named, number, objective};
+use super::policy::{chances, exported};
+use super::{Dict, Either, Exported, dict, effort, either, interruptible};
+use crate::curve::stored::{join, load, store};
+use crate::{BigRational, Choice, Share};
 
 #[pyclass(frozen, module = "plp_mv._native")]
 pub struct Curve(pub(super) Either<crate::Curve<f64>, crate::Curve<BigRational>>);
 
-fn join<T: Exported>(parts: &[String]) -> crate::Result<crate::Curve<T>> {
-    let broken = |cause: &dyn std::fmt::Display| {
-        Error::Setting(format!("the stored curve is broken: {cause}"))
-    };
-    let mut parts = parts
+fn joined<T: Exported>(parts: &[String]) -> crate::Result<Option<crate::Curve<T>>> {
+    let mut curves = parts
         .iter()
-        .map(|text| serde_json::from_str::<StoredCurve<T>>(text).map_err(|cause| broken(&cause)));
-    let mut whole = parts.next().ok_or_else(|| broken(&"it is empty"))??;
-    parts.try_for_each(|part| whole.append(part?))?;
-    whole.into_curve()
+        .map(|text| load(text))
+        .collect::<crate::Result<Vec<_>>>()?;
+    if curves.len() == 1 {
+        Ok(curves.pop())
+    } else {
+        join(&curves)
+    }
+}
+
+type Exporter = for<'py> fn(Python<'py>, crate::Policy) -> PyResult<Bound<'py, PyAny>>;
+
+fn exporter<F, E>(side: &Either<F, E>) -> Exporter {
+    match side {
+        Either::Float(_) => exported::<f64>,
+        Either::Exact(_) => exported::<BigRational>,
+    }
 }
 
 #[pymethods]
 impl Curve {
-    /// The curve that these stored windows make together.
+    /// The curve that these stored windows make together; `None` if they were found in different scales.
     #[staticmethod]
-    fn load(py: Python, parts: Vec<String>, exact: bool) -> PyResult<Self> {
+    fn load(py: Python, parts: Vec<String>, exact: bool) -> PyResult<Option<Self>> {
         py.detach(|| {
-            Ok(Self(if exact {
-                Either::Exact(join(&parts)?)
+            Ok(if exact {
+                joined(&parts)?.map(Either::Exact)
             } else {
-                Either::Float(join(&parts)?)
-            }))
+                joined(&parts)?.map(Either::Float)
+            }
+            .map(Self))
         })
     }
 
     fn store(&self) -> PyResult<String> {
-        let text = either!(&self.0, curve => serde_json::to_string(&StoredCurve::of(curve)));
-        Ok(text.map_err(|cause| Error::Setting(format!("the curve cannot be stored: {cause}")))?)
+        Ok(either!(&self.0, curve => store(curve))?)
     }
 
     fn describe<'py>(&self, py: Python<'py>) -> Dict<'py> {
@@ -56,14 +63,21 @@ impl Curve {
             Ok(dict!(py,
                 exact: matches!(self.0, Either::Exact(_)), beta: curve.objective().beta().cloned(),
                 error_bound: curve.error_bound(), notices: curve.notices(), pieces: PyList::new(py, pieces)?,
-                optimum: (best.piece, best.y, best.mean, best.variance, best.eta, choices(py, &best.policy)?, best.global),
+                optimum: (best.piece, best.y, best.mean, best.variance, best.eta, best.global),
+                effort: effort(curve.effort()),
             ))
         })
     }
 
-    fn policy<'py>(&self, py: Python<'py>, piece: usize) -> PyResult<Option<Bound<'py, PyDict>>> {
-        either!(&self.0, curve => curve.policy(piece))
-            .map(|policy| choices(py, &policy))
+    /// The policy of a piece, or the optimal one.
+    fn policy<'py>(
+        &self,
+        py: Python<'py>,
+        piece: Option<usize>,
+    ) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let found = py.detach(|| either!(&self.0, curve => piece.map_or_else(|| Some(curve.optimum().policy.clone()), |piece| curve.policy(piece))));
+        found
+            .map(|policy| exporter(&self.0)(py, policy))
             .transpose()
     }
 
@@ -90,13 +104,36 @@ impl Curve {
 #[pyclass(frozen, module = "plp_mv._native")]
 pub struct Frontier(Either<crate::Frontier<f64>, crate::Frontier<BigRational>>);
 
-fn answer<'py, T: Exported>(py: Python<'py>, choice: crate::Choice<T>) -> Dict<'py> {
+/// Answers a question. With the model and the options of the frontier, it looks for a stationary policy too.
+fn answer<'py, T: Exported>(
+    py: Python<'py>,
+    frontier: &crate::Frontier<T>,
+    question: &str,
+    level: &str,
+    source: Option<(Arc<crate::Model<T>>, Options)>,
+) -> Dict<'py> {
+    type Ask<T> = fn(&crate::Frontier<T>, &T) -> crate::Result<Choice<T>>;
+    let questions: [(&str, Ask<T>); 3] = [
+        ("min-mean", crate::Frontier::min_mean),
+        ("max-variance", crate::Frontier::max_variance),
+        ("risk-free", crate::Frontier::sharpe),
+    ];
+    let choice = named("the question", question, &questions)?(frontier, &number(question, level)?)?;
+    let (choice, stationary) = interruptible(py, move |cancelled| {
+        let found = source.map(|(model, options)| {
+            crate::stationary(&model, &choice, &options.settings(cancelled)?)
+        });
+        Ok((choice, found.transpose()?.flatten()))
+    })?;
     let share = |share: Share<T>| {
-        choices(py, &share.policy).map(|policy| (share.weight, share.mean, share.variance, policy))
+        exported::<T>(py, share.policy)
+            .map(|policy| (share.weight, share.mean, share.variance, policy))
     };
     Ok(dict!(py,
         mean: choice.mean, variance: choice.variance, sharpe: choice.sharpe, rounded: choice.rounded,
-        mixture: choice.mixture.into_iter().map(share).collect::<PyResult<Vec<_>>>()?, deterministic: share(choice.deterministic)?,
+        mixture: choice.mixture.into_iter().map(share).collect::<PyResult<Vec<_>>>()?,
+        deterministic: share(choice.deterministic)?,
+        randomized: stationary.map(|policy| chances(py, &policy)).transpose()?,
     ))
 }
 
@@ -113,21 +150,34 @@ impl Frontier {
         mean.max(variance)
     }
 
-    fn policy<'py>(&self, py: Python<'py>, point: usize) -> PyResult<Option<Bound<'py, PyDict>>> {
-        either!(&self.0, frontier => frontier.policy(point))
-            .map(|policy| choices(py, &policy))
+    fn policy<'py>(&self, py: Python<'py>, point: usize) -> PyResult<Option<Bound<'py, PyAny>>> {
+        py.detach(|| either!(&self.0, frontier => frontier.policy(point)))
+            .map(|policy| exporter(&self.0)(py, policy))
             .transpose()
     }
 
-    fn min_mean<'py>(&self, py: Python<'py>, mean: &str) -> Dict<'py> {
-        either!(&self.0, frontier => answer(py, frontier.min_mean(&number("min_mean", mean)?)?))
+    fn arc(&self) -> Vec<(f64, f64)> {
+        either!(&self.0, frontier => frontier.arc())
     }
 
-    fn max_variance<'py>(&self, py: Python<'py>, variance: &str) -> Dict<'py> {
-        either!(&self.0, frontier => answer(py, frontier.max_variance(&number("max_variance", variance)?)?))
-    }
-
-    fn sharpe<'py>(&self, py: Python<'py>, risk_free: &str) -> Dict<'py> {
-        either!(&self.0, frontier => answer(py, frontier.sharpe(&number("risk_free", risk_free)?)?))
+    fn answer<'py>(
+        &self,
+        py: Python<'py>,
+        question: &str,
+        level: &str,
+        source: Option<(PyRef<Model>, Options)>,
+    ) -> Dict<'py> {
+        match (
+            &self.0,
+            source.map(|(model, options)| (model.0.clone(), options)),
+        ) {
+            (Either::Float(frontier), Some((Either::Float(model), options))) => {
+                answer(py, frontier, question, level, Some((model, options)))
+            }
+            (Either::Exact(frontier), Some((Either::Exact(model), options))) => {
+                answer(py, frontier, question, level, Some((model, options)))
+            }
+            (own, _) => either!(own, frontier => answer(py, frontier, question, level, None)),
+        }
     }
 }

@@ -1,8 +1,10 @@
 //! `plp_mv._native`, the thin half of the Python package. It returns plain dicts, which `python/plp_mv` dresses.
 
+mod compute;
 mod curve;
 mod model;
 mod options;
+mod policy;
 
 use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,7 +15,7 @@ use std::time::Duration;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::{BigRational, Error, Number};
+use crate::{BigRational, Error, Number, Remedy};
 
 pyo3::import_exception!(plp_mv.errors, InputError);
 pyo3::import_exception!(plp_mv.errors, StartNeededError);
@@ -21,15 +23,42 @@ pyo3::import_exception!(plp_mv.errors, InfeasibleError);
 pyo3::import_exception!(plp_mv.errors, TooLargeError);
 pyo3::import_exception!(plp_mv.errors, UncertifiedError);
 
+/// A remedy in the words of the keywords.
+fn advice(remedy: &Remedy) -> String {
+    match remedy {
+        Remedy::Start => "choose one with start=STATE or start='uniform'".into(),
+        Remedy::Exact => "try exact=True".into(),
+        Remedy::Grid(grid) => format!("grid={grid} would fit"),
+        Remedy::RewardModel => "pick one with reward_model=NAME".into(),
+        Remedy::Columns(roles) => format!(
+            "name the columns with columns={{'{}': HEADER}} (a number counts from 1)",
+            roles.join("': HEADER, '")
+        ),
+        Remedy::Rewards => {
+            "add one, name it with columns={'reward': HEADER}, or give reward_file".into()
+        }
+        Remedy::Outcome => "pick one with outcome=VALUE".into(),
+        Remedy::Layout => "give layout='actions-first', 'states-first' or 'actions-last'".into(),
+        Remedy::Sheet => "pick one with sheet=NAME".into(),
+        Remedy::Piece => "pick one with piece=N".into(),
+    }
+}
+
+type Dict<'py> = PyResult<Bound<'py, pyo3::types::PyDict>>;
+
+fn effort(effort: crate::Effort) -> String {
+    serde_json::to_string(&effort).unwrap_or_default()
+}
+
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
-        let message = error.to_string();
+        let message = error.worded(advice);
         match error {
             Error::Input(_) | Error::Setting(_) => InputError::new_err(message),
             Error::Io { source, .. } => std::io::Error::new(source.kind(), message).into(),
             Error::StartNeeded(_) => StartNeededError::new_err(message),
             Error::Infeasible(_) => InfeasibleError::new_err(message),
-            Error::TooLarge(_) => TooLargeError::new_err(message),
+            Error::TooLarge(_) | Error::TooManyTotals { .. } => TooLargeError::new_err(message),
             Error::Uncertified(_) | Error::Interrupted => UncertifiedError::new_err(message),
         }
     }
@@ -121,5 +150,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<model::Model>()?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<curve::Frontier>()?;
+    module.add_class::<compute::Tradeoff>()?;
+    module.add_class::<policy::Plan>()?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

@@ -9,11 +9,13 @@ use std::sync::atomic::Ordering;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::PyBytes;
 
-use super::curve::{Curve, choices};
+use super::compute::{self, Tradeoff};
+use super::curve::Curve;
 use super::options::{Options, named, number};
-use super::{Cancelled, Either, Exported, dict, either, interruptible};
+use super::policy::Given;
+use super::{Cancelled, Dict, Either, dict, either, interruptible};
 use crate::curve::stored::splits;
 use crate::input::{Disk, Files};
 use crate::{BigRational, Error, Example, ModelBuilder, Number, ReadOptions, Result};
@@ -70,10 +72,16 @@ impl Files for Archive {
         }))
     }
 
-    fn exists(&self, path: &Path) -> bool {
-        self.kept
-            .as_ref()
-            .map_or_else(|| Disk.exists(path), |kept| kept.contains_key(path))
+    fn beside(&self, path: &Path) -> Vec<PathBuf> {
+        self.kept.as_ref().map_or_else(
+            || Disk.beside(path),
+            |kept| {
+                kept.keys()
+                    .filter(|other| other.parent() == path.parent())
+                    .cloned()
+                    .collect()
+            },
+        )
     }
 }
 
@@ -85,6 +93,9 @@ struct FileSource {
     outcome: Option<String>,
     reward_file: Option<PathBuf>,
     reward_model: Option<String>,
+    other: Option<String>,
+    sheet: Option<String>,
+    layout: Option<String>,
 }
 
 /// Little-endian floats, or text where a float would not do.
@@ -123,6 +134,7 @@ struct ArraySource {
     places: PyBackedBytes,
     probabilities: Numbers,
     rewards: Numbers,
+    others: Option<Numbers>,
 }
 
 impl ArraySource {
@@ -144,16 +156,25 @@ impl ArraySource {
             });
             let [probability, reward] = [&self.probabilities, &self.rewards]
                 .map(|numbers| numbers.get(index).ok_or_else(misfit));
-            builder.outcome(state?, action?, next?, probability??, reward??);
+            let other = self
+                .others
+                .as_ref()
+                .map(|others| others.get(index).ok_or_else(misfit)?)
+                .transpose()?;
+            let reward: T = reward??;
+            builder.add(
+                [state?, action?, next?].map(String::as_str),
+                probability??,
+                reward.into(),
+                other,
+            );
         }
         builder.build()
     }
 }
 
 #[pyclass(frozen, module = "plp_mv._native")]
-pub struct Model(Either<Arc<crate::Model<f64>>, Arc<crate::Model<BigRational>>>);
-
-type Dict<'py> = PyResult<Bound<'py, PyDict>>;
+pub struct Model(pub(super) Either<Arc<crate::Model<f64>>, Arc<crate::Model<BigRational>>>);
 
 /// Makes a model in the number type asked for.
 macro_rules! made {
@@ -164,51 +185,6 @@ macro_rules! made {
             Either::Float(Arc::new($make))
         })
     };
-}
-
-fn solve<'py, T: Exported>(
-    py: Python<'py>,
-    model: Arc<crate::Model<T>>,
-    options: Options,
-) -> Dict<'py> {
-    let found = interruptible(py, move |cancelled| {
-        crate::solve(&model, &options.settings(cancelled)?)
-    })?;
-    let probe = |probe: crate::Probe<T>| {
-        let domain: Vec<_> = probe
-            .domain
-            .into_iter()
-            .map(|part| (part.from, part.to, part.includes_from, part.includes_to))
-            .collect();
-        (
-            probe.y,
-            probe.mean,
-            probe.variance,
-            probe.eta,
-            probe.best_eta,
-            domain,
-        )
-    };
-    Ok(dict!(py,
-        mean: found.mean, variance: found.variance, eta: found.eta, policy: choices(py, &found.policy)?,
-        is_global: found.global, error_bound: found.error_bound, trace: found.trace.into_iter().map(probe).collect::<Vec<_>>(),
-    ))
-}
-
-fn evaluate<'py, T: Exported>(
-    py: Python<'py>,
-    model: Arc<crate::Model<T>>,
-    policy: Vec<(String, String)>,
-    options: Options,
-) -> Dict<'py> {
-    let found = interruptible(py, move |cancelled| {
-        let policy = model.policy(policy.iter().map(|(state, action)| (&**state, &**action)))?;
-        crate::evaluate(&model, &policy, &options.settings(cancelled)?)
-    })?;
-    Ok(dict!(py,
-        mean: found.mean, variance: found.variance, eta: found.eta, optimal_eta: found.optimal_eta, gap: found.gap,
-        error_bound: found.error_bound, occupancy: found.occupancy, classes: found.classes,
-    ))
 }
 
 #[pymethods]
@@ -235,6 +211,18 @@ impl Model {
                 .reward_file
                 .iter()
                 .fold(options, ReadOptions::reward_file);
+            options = source
+                .other
+                .iter()
+                .fold(options, |options, name| options.other_reward(name));
+            options = source
+                .sheet
+                .iter()
+                .fold(options, |options, name| options.sheet(name));
+            options = source
+                .layout
+                .iter()
+                .fold(options, |options, name| options.layout(name));
             let archive = Archive {
                 kept: source.files,
                 copies: RefCell::default(),
@@ -288,18 +276,8 @@ impl Model {
         })
     }
 
-    fn read_policy<'py>(
-        &self,
-        py: Python<'py>,
-        text: &[u8],
-        name: &str,
-        piece: Option<usize>,
-    ) -> Dict<'py> {
-        let source = crate::input::Source::new(text, name)?;
-        choices(
-            py,
-            &either!(&self.0, model => crate::output::stored::read_policy(source, model, piece))?,
-        )
+    fn valuations(&self) -> Vec<&str> {
+        either!(&self.0, model => model.labels.valuations.iter().map(|text| &**text).collect())
     }
 
     fn splits(&self, py: Python, options: Options, count: usize) -> PyResult<Vec<String>> {
@@ -316,16 +294,27 @@ impl Model {
     }
 
     fn solve<'py>(&self, py: Python<'py>, options: Options) -> Dict<'py> {
-        either!(self.0.clone(), model => solve(py, model, options))
+        either!(self.0.clone(), model => compute::solve(py, model, options))
+    }
+
+    fn solve_cvar<'py>(&self, py: Python<'py>, alpha: String, options: Options) -> Dict<'py> {
+        either!(self.0.clone(), model => compute::solve_cvar(py, model, alpha, options))
+    }
+
+    fn tradeoff(&self, py: Python, is_cost: bool, options: Options) -> PyResult<Tradeoff> {
+        Ok(Tradeoff(
+            either!(map self.0.clone(), model => compute::tradeoff(py, model, is_cost, options)?),
+        ))
     }
 
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
-        policy: Vec<(String, String)>,
+        policy: Given,
+        asked: (bool, bool, Option<String>),
         options: Options,
     ) -> Dict<'py> {
-        either!(self.0.clone(), model => evaluate(py, model, policy, options))
+        either!(self.0.clone(), model => compute::evaluate(py, model, policy, asked, options))
     }
 
     fn check(&self, py: Python, options: Options) -> PyResult<Vec<(&'static str, String, String)>> {

@@ -50,6 +50,9 @@ pub struct Options {
     initial_y: Option<String>,
     seed: u64,
     threads: usize,
+    horizon: Option<usize>,
+    grid: Option<String>,
+    every_pivot: bool,
 }
 
 impl Options {
@@ -90,13 +93,15 @@ impl Options {
             )?)
             .method(named("method", &self.method, &methods)?)
             .seed(self.seed)
+            .every_pivot(self.every_pivot)
             .threads(self.threads)
             .on_progress(move |_| !cancelled.load(Ordering::Relaxed));
         (settings.discount, settings.initial_y) = (
             optional("discount", &self.discount)?,
             optional("initial_y", &self.initial_y)?,
         );
-        settings.tolerance = self.tolerance;
+        (settings.tolerance, settings.horizon, settings.grid) =
+            (self.tolerance, self.horizon, optional("grid", &self.grid)?);
         let weight =
             |(state, chance): &(String, String)| Ok((state.clone(), number("start", chance)?));
         let weights = self

@@ -43,8 +43,8 @@ impl<T: Number> Probe<T> {
 
 /// What a search asks of a problem.
 pub(crate) trait Solves<T> {
-    /// An optimal policy at `lambda`. If its value is above `cutoff`, the error may be a share of the excess.
-    fn solve_at(&mut self, lambda: &T, cutoff: Option<f64>) -> Result<Solved<T>>;
+    /// An optimal policy at `target`. If its value is above `cutoff`, the error may be a share of the excess.
+    fn solve_at(&mut self, target: &Target<T>, cutoff: Option<f64>) -> Result<Solved<T>>;
     /// Whether a policy has states whose actions the λ chooses without changing its line.
     fn has_transient_states(&self, policy: &[u32]) -> bool;
 }
@@ -173,7 +173,7 @@ impl<'a, T: Number> Search<'a, T> {
             .as_ref()
             .filter(|_| roughly)
             .map(|best| calc!(best.score - y * y).to_float());
-        let solved = self.problem.solve_at(&lambda, cutoff)?;
+        let solved = self.problem.solve_at(&Target::At(lambda.clone()), cutoff)?;
         let (line, rough) = (solved.line.clone(), solved.rough);
         let error = self.units.scaled_error(&line, solved.error, y.to_float());
         let score = calc!(
@@ -202,7 +202,9 @@ impl<'a, T: Number> Search<'a, T> {
         // The same policy, found nearer to its own mean, is certified more tightly.
         let distance = |y: &T| calc!(y - line.mean).magnitude();
         let is_nearer = |best: &Incumbent<T>| {
-            distance(&y).below(&distance(&best.y)) && best.solved.policy == solved.policy
+            distance(&y).below(&distance(&best.y))
+                && best.solved.policy == solved.policy
+                && !best.solved.line.differs(&line)
         };
         if improved || (!rough && self.best.as_ref().is_some_and(is_nearer)) {
             self.best = Some(Incumbent {

@@ -1,15 +1,20 @@
 //! From a model to its optimal policy.
 
+use std::sync::Arc;
+
 use super::probe::{Found, Probe, Search, Solves};
 use crate::curve::copies;
 use crate::curve::promise::{self, Reported};
 use crate::curve::sweep::{INDIFFERENT, sweep_with};
 use crate::curve::transient::Ways;
+use crate::curve::units::Units;
 use crate::lp::Decomposition;
 use crate::lp::path::{Solved, Target};
 use crate::model::components::recurrent_classes;
 use crate::monitor::{Monitor, phase};
+use crate::number::tolerance::VALUE_BUDGET;
 use crate::solver::Oracle;
+use crate::total::{Total, TotalLp};
 use crate::{Effort, Method, Model, Number, Policy, Result, Settings};
 
 /// What [`solve`] found.
@@ -57,6 +62,9 @@ pub(crate) fn solve_with<T: Number>(
     if settings.method == Method::Sweep {
         return by_sweep(model, settings, monitor);
     }
+    if let Some(horizon) = settings.horizon {
+        return search_total(model, settings, horizon, monitor);
+    }
     let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
         return search(model, settings, monitor);
     };
@@ -82,65 +90,131 @@ fn search<T: Number>(
             parts.components.len()
         );
         let mut oracle = Oracle::new(&parts, budget, monitor)?;
-        let Found {
-            mut best,
-            target,
-            error,
-            trace,
-        } = phase("search", || match units.shift.clone() {
-            Some(shift) => Search::new(&mut oracle, units, shift, budget).run(settings),
-            None => {
-                let best = oracle.solve(&Target::Highest, None)?;
-                let (error, trace) = (
-                    units.scaled_error(&best.line, best.error, 0.0),
-                    vec![Probe::only(units.restore(&best.line))],
-                );
-                Ok(Found {
-                    best,
-                    target: Target::Highest,
-                    error,
-                    trace,
-                })
-            }
-        })?;
+        let mut found = find(&mut oracle, units, settings, budget)?;
         let way = Ways::new(&parts, settings, units, monitor).choose(
-            &mut best.policy,
-            &best.line,
-            &target,
+            &mut found.best.policy,
+            &found.best.line,
+            &found.target,
         )?;
-        let ([mean, variance, eta], error) =
-            (units.restore(&best.line), units.unscaled(error, &best.line));
-        let solution = Solution {
-            mean,
-            variance,
-            eta,
-            policy: Policy::new(model.labels.clone(), best.policy.clone()),
-            global: settings.method != Method::Local,
-            error_bound: error + units.output_error(0.0),
-            trace,
-            notices: parts
-                .is_indifferent()
-                .then(|| INDIFFERENT.to_owned())
-                .into_iter()
-                .chain(way)
-                .collect(),
-            effort: monitor.effort(),
-        };
+        let policy = Policy::new(model.labels.clone(), std::mem::take(&mut found.best.policy));
+        let (solution, reported) = concluded(found, policy, units, settings, monitor);
+        let notices = parts
+            .is_indifferent()
+            .then(|| INDIFFERENT.to_owned())
+            .into_iter()
+            .chain(way)
+            .collect();
         Ok((
-            solution,
-            Reported {
-                policy: best.policy,
-                line: best.line,
-                error,
-                distance: 0.0,
+            Solution {
+                notices,
+                ..solution
             },
+            reported,
         ))
     })
 }
 
+fn search_total<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    horizon: usize,
+    monitor: &Monitor,
+) -> Result<Solution<T>> {
+    let total = Arc::new(Total::new(model, settings, horizon, monitor)?);
+    promise::keep_for_total(model, settings, &total, |units| {
+        let lp = TotalLp::new(total.clone(), &units.scale);
+        let found = find(&mut (&lp, monitor), units, settings, VALUE_BUDGET)?;
+        let policy = phase("policy", || lp.policy(&found.target, monitor))?;
+        let (mut solution, reported) = concluded(found, policy, units, settings, monitor);
+        solution.error_bound += units.grid_error(total.grid_error(), solution.variance.to_float());
+        Ok((solution, reported))
+    })
+}
+
+/// Searches by the method in `settings`. If only the mean counts, one solve does.
+fn find<T: Number>(
+    problem: &mut dyn Solves<T>,
+    units: &Units<T>,
+    settings: &Settings<T>,
+    budget: f64,
+) -> Result<Found<T>> {
+    let Some(shift) = units.shift.clone() else {
+        let best = problem.solve_at(&Target::Highest, None)?;
+        let (error, trace) = (
+            units.scaled_error(&best.line, best.error, 0.0),
+            vec![Probe::only(units.restore(&best.line))],
+        );
+        return Ok(Found {
+            best,
+            target: Target::Highest,
+            error,
+            trace,
+        });
+    };
+    let mut search = Search::new(problem, units, shift, budget);
+    let gap = phase("search", || match settings.method {
+        Method::Shrink => search.shrink(false),
+        Method::ShrinkPlus => search.shrink(true),
+        Method::Local => search.local(settings),
+        Method::Bound | Method::Sweep => search.bound(),
+    })?;
+    search.finish(gap)
+}
+
+fn concluded<T: Number>(
+    found: Found<T>,
+    policy: Policy,
+    units: &Units<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> (Solution<T>, Reported<T>) {
+    let Found {
+        best: Solved { line, .. },
+        error,
+        trace,
+        ..
+    } = found;
+    let ([mean, variance, eta], error) = (units.restore(&line), units.unscaled(error, &line));
+    let (global, error_bound) = (
+        settings.method != Method::Local,
+        error + units.output_error(0.0),
+    );
+    let solution = Solution {
+        mean,
+        variance,
+        eta,
+        policy: policy.clone(),
+        global,
+        error_bound,
+        trace,
+        notices: Vec::new(),
+        effort: monitor.effort(),
+    };
+    (
+        solution,
+        Reported {
+            policy,
+            line,
+            error,
+            distance: 0.0,
+        },
+    )
+}
+
+impl<T: Number> Solves<T> for (&TotalLp<T>, &Monitor) {
+    fn solve_at(&mut self, target: &Target<T>, _: Option<f64>) -> Result<Solved<T>> {
+        self.1.advance(1)?;
+        self.0.solve(target, self.1)
+    }
+
+    fn has_transient_states(&self, _: &[u32]) -> bool {
+        false
+    }
+}
+
 impl<T: Number> Solves<T> for Oracle<'_, T> {
-    fn solve_at(&mut self, lambda: &T, cutoff: Option<f64>) -> Result<Solved<T>> {
-        self.solve(&Target::At(lambda.clone()), cutoff)
+    fn solve_at(&mut self, target: &Target<T>, cutoff: Option<f64>) -> Result<Solved<T>> {
+        self.solve(target, cutoff)
     }
 
     fn has_transient_states(&self, policy: &[u32]) -> bool {
@@ -152,19 +226,6 @@ impl<T: Number> Solves<T> for Oracle<'_, T> {
             .map(|state| state as usize);
         self.parts.is_discounted
             || recurrent.filter(has_choice).count() < (0..policy.len()).filter(has_choice).count()
-    }
-}
-
-impl<T: Number> Search<'_, T> {
-    /// Searches by the method in `settings`.
-    pub(crate) fn run(mut self, settings: &Settings<T>) -> Result<Found<T>> {
-        let gap = match settings.method {
-            Method::Shrink => self.shrink(false)?,
-            Method::ShrinkPlus => self.shrink(true)?,
-            Method::Local => self.local(settings)?,
-            Method::Bound | Method::Sweep => self.bound()?,
-        };
-        self.finish(gap)
     }
 }
 

@@ -1,7 +1,9 @@
 //! One solve in floats: by iteration where the chain mixes fast, and otherwise by the simplex method.
 
+use super::blocks::Sampler;
 use super::precision::Adaptive;
 use crate::iterative::{self, Goal, Guess};
+use crate::lp::checkpoints;
 use crate::lp::path::{Solved, Target};
 use crate::monitor::{Counter, Forced, Monitor};
 use crate::number::tolerance::{FIRST_CHECKPOINT, WARM_UP};
@@ -121,5 +123,22 @@ impl Adaptive {
             mixes_slowly: false,
             ..guess
         })
+    }
+}
+
+impl Sampler<f64> for Adaptive {
+    type Guess = Guess;
+
+    fn sample(
+        &self,
+        target: &Target<f64>,
+        guess: &mut Guess,
+        monitor: &Monitor,
+    ) -> Result<Solved<f64>> {
+        self.solve_from(target, guess, None, monitor)
+    }
+
+    fn checkpoints(&self) -> Vec<f64> {
+        checkpoints(self.largest_reward)
     }
 }

@@ -10,6 +10,7 @@ mod precision;
 mod single;
 mod windows;
 
+pub(crate) use blocks::{Blocks, Sampler};
 pub(crate) use components::walk;
 pub(crate) use oracle::Oracle;
 

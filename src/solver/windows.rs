@@ -95,29 +95,12 @@ impl Adaptive {
         let (lp, threads) = (&self.lp, rayon::current_num_threads());
         let is_large = lp.columns.len() >= PAIRS_TO_SPLIT;
         let middle = bases(lp, window, 2)[0];
-        let ends = [
-            window.from.unwrap_or(f64::NEG_INFINITY),
-            window.to.unwrap_or(f64::INFINITY),
-        ];
         let blocks = Blocks {
-            solver: self,
+            lp: self,
             allowed: plan.allowed,
             monitor,
         };
-        let by_blocks = |guess: Guess| {
-            let base = blocks.sample(middle, guess)?;
-            let sides = ends
-                .into_par_iter()
-                .filter(|&end| end != middle || ends[0] == ends[1]);
-            Ok((
-                Path::joined(
-                    sides
-                        .map(|end| blocks.cover(&base, end))
-                        .collect::<Result<Vec<_>>>()?,
-                ),
-                None,
-            ))
-        };
+        let by_blocks = |guess: Guess| Ok((blocks.cover(window, middle, guess)?, None));
         let mut warm = None;
         let mut parts = if monitor.forces(Forced::Windows) {
             5
@@ -230,7 +213,7 @@ fn finish_by_blocks(
     path: Path<f64>,
     facing: Facing,
     (base, end): (f64, Option<f64>),
-    blocks: &Blocks,
+    blocks: &Blocks<Adaptive>,
 ) -> Result<Path<f64>> {
     let (reached, policy) = match facing {
         _ if path.steps.is_empty() => (Some(base), &path.last),
@@ -241,14 +224,19 @@ fn finish_by_blocks(
         return Ok(path);
     };
     log::info!("pivots go in blocks from λ = {reached:.3}: too few of them make a piece");
-    let base = blocks.sample(
+    let (from, to) = if facing == Facing::Left {
+        (end, Some(reached))
+    } else {
+        (Some(reached), end)
+    };
+    let rest = blocks.cover(
+        &Window { from, to },
         reached,
         Guess {
             policy: policy.clone(),
             ..Guess::default()
         },
     )?;
-    let rest = blocks.cover(&base, end.unwrap_or(facing.mirror(&f64::INFINITY)))?;
     Ok(Path::joined(if facing == Facing::Left {
         [rest, path]
     } else {

@@ -27,7 +27,7 @@ function ticks([low, high], count) {
 
 /**
  * Draws layers of points at the element's own size, so that text stays legible on a phone.
- * The class "line" joins its points; any other shows them as dots.
+ * The class "line" joins its points, "bars" raises them from the axis, and any other shows them as dots.
  * @param {SVGElement} svg
  * @param {{label: string, range: Point}} x
  * @param {{label: string, range: Point}} y
@@ -63,7 +63,7 @@ function drawChart(svg, x, y, layers) {
       const [a, b] = [across(point[0]), up(point[1])];
       const visible = a >= left - 1 && a <= right + 1 && b >= top - 1 && b <= bottom + 1;
       const place = visible ? `${a.toFixed(1)} ${b.toFixed(1)}` : "";
-      if (place && place !== last) parts.push(name === "line" && last ? `L${place}` : `M${place}h0`);
+      if (place && place !== last) parts.push(name === "line" && last ? `L${place}` : `M${place}${name.startsWith("bars") ? `V${bottom}` : "h0"}`);
       last = place;
     }
     add("path", { class: name, d: parts.join("") });

@@ -1,5 +1,7 @@
 //! The report: one page that holds the hull and the frontier, and views them at any β by itself.
 
+pub mod totals;
+
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
@@ -17,7 +19,12 @@ fn html(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, frontier: &Frontier<T>) -> Value {
+fn data<T: Number>(
+    context: &Context<T>,
+    curve: &Curve<T>,
+    frontier: &Frontier<T>,
+    totals: &Value,
+) -> Value {
     let (hull, labels) = (&curve.hull, &curve.hull.labels);
     let scale = &curve.units.scale;
     // Means and crossings are relative to the centre, so that an offset in the rewards costs the page no digits.
@@ -53,17 +60,25 @@ fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, frontier: &Frontier<T
             .map(|label| printable(label).into_owned())
             .collect::<Vec<_>>()
     };
+    let points = frontier
+        .points()
+        .iter()
+        .enumerate()
+        .zip(hull.changed_pairs(&frontier.vertices));
     json!({
-           "beta": curve.objective().beta().map(T::to_float),
-           "digits": context.digits() - 3,
-           "centre": scale.centre.to_float(),
-           "halfRange": size.to_float(),
-           "states": shown(&labels.states),
-    "valuations": shown(&labels.valuations),
-           "actions": shown(&labels.actions),
-           "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
-           "points": frontier.points().iter().enumerate().zip(hull.changed_pairs(&frontier.vertices)).map(point).collect::<Value>(),
-       })
+        "beta": curve.objective().beta().map(T::to_float),
+        "digits": context.digits() - 3,
+        "centre": scale.centre.to_float(),
+        "halfRange": size.to_float() * context.settings.horizon.unwrap_or(1).max(1) as f64,
+        "quantity": context.quantity(),
+        "states": shown(&labels.states),
+        "valuations": shown(&labels.valuations),
+        "actions": shown(&labels.actions),
+        "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
+        "points": points.map(point).collect::<Value>(),
+        "arc": frontier.arc(),
+        "totals": totals,
+    })
 }
 
 pub fn write<T: Number>(
@@ -71,6 +86,7 @@ pub fn write<T: Number>(
     name: &str,
     curve: &Curve<T>,
     frontier: &Frontier<T>,
+    totals: &Value,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let best = curve.optimum();
@@ -101,6 +117,12 @@ pub fn write<T: Number>(
         let text = match part {
             _ if index % 2 == 0 => part.to_owned(),
             "name" => html(name),
+            "span" => if totals.is_null() {
+                "a step"
+            } else {
+                "in total"
+            }
+            .to_owned(),
             "beta" => curve.objective().beta().map_or("∞".to_owned(), shown),
             "mean" => shown(&best.mean),
             "variance" => shown(&best.variance),
@@ -110,9 +132,14 @@ pub fn write<T: Number>(
                 .iter()
                 .map(|(name, value)| format!("<dt>{name}</dt><dd>{}</dd>\n", html(value)))
                 .collect(),
-            "data" => json::inert(&data(context, curve, frontier)),
+            "data" => json::inert(&data(context, curve, frontier, totals)),
             "style" => include_str!("style.css").to_owned(),
-            "script" => [include_str!("chart.js"), include_str!("page.js")].concat(),
+            "script" => [
+                include_str!("chart.js"),
+                include_str!("totals.js"),
+                include_str!("page.js"),
+            ]
+            .concat(),
             unknown => {
                 return Err(io::Error::other(format!(
                     "the report has no slot {unknown}"

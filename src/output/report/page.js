@@ -71,7 +71,7 @@ function showAnswer(index) {
   const share = rounded(100 * (1 - point.variance / points[0].variance), 3);
   element("price").textContent = index === 0
     ? "It has the greatest mean of all policies."
-    : `Against the policy with the greatest mean, it gives up ${rounded(points[0].mean - point.mean, 4)} a step to remove ${share}% of the variance.`;
+    : `Against the policy with the greatest mean, it gives up ${rounded(points[0].mean - point.mean, 4)} ${data.totals ? "in total" : "a step"} to remove ${share}% of the variance.`;
   const [from, to] = [point.from, points[index + 1]?.from ?? Infinity].map((beta) => rounded(beta, 5));
   element("beta-help").textContent = `Policy ${index + 1} of ${points.length}, the best for β from ${from} to ${to}.`;
   const [ofMean, ofVariance] = point.errors;
@@ -84,11 +84,13 @@ function showCharts(index) {
   const point = points[index];
   /** @type {Point[]} */
   const frontier = points.map((/** @type {any} */ other) => [other.variance, other.mean]);
+  /** @type {Point[]} */
+  const arc = data.arc.map((/** @type {Point} */ [mean, variance]) => [variance, mean]);
   drawChart(
     element("frontier"),
-    { label: "variance of the reward", range: extent(frontier.map((spot) => spot[0]), 0.05) },
-    { label: "mean reward", range: extent(frontier.map((spot) => spot[1]), 0.06) },
-    [["line", frontier], ["policies", frontier], ["chosen", [frontier[index]]]],
+    { label: `variance of the ${data.quantity}`, range: extent(arc.map((spot) => spot[0]), 0.05) },
+    { label: `mean ${data.quantity}`, range: extent(frontier.map((spot) => spot[1]), 0.06) },
+    [["line", arc], ["policies", frontier], ["chosen", [frontier[index]]]],
   );
 
   // A vertex is [the y from which it is optimal for the variance alone, mean, variance], relative to the centre.
@@ -122,6 +124,7 @@ function showCharts(index) {
 
 /** @param {number} index */
 function showPolicy(index) {
+  if (data.totals) return showTotal(index);
   const [bolder, own, steadier] = [Math.max(0, index - 1), index, Math.min(lastPoint, index + 1)].map(policyOf);
   /** @type {(other: number, name: string) => string} */
   const step = (other, name) => {
@@ -192,5 +195,5 @@ element("more").addEventListener("click", () => {
   showPolicy(chosenPoint());
 });
 ["filter", "only-changes"].forEach((id) => element(id).addEventListener("input", () => showPolicy(chosenPoint())));
-window.addEventListener("resize", () => showCharts(chosenPoint()));
+window.addEventListener("resize", () => [showCharts, showPolicy].forEach((draw) => draw(chosenPoint())));
 show(view.beta);

@@ -1,0 +1,189 @@
+//! Policies as rows, as JSON and in words: plain, with memory, and randomised.
+
+use std::io::{self, Write};
+
+use serde_json::{Value, json};
+
+use super::json::{actions, number};
+use super::{Cell, Context, Format};
+use crate::{Number, Policy, RandomizedPolicy};
+
+/// A summary names this many states.
+const FEW: usize = 8;
+
+/// A state's label and its valuation, cut short.
+fn named<T: Number>(context: &Context<T>, state: &str) -> String {
+    let valuation = context.model.valuation(state);
+    short(state) + &valuation.map_or(String::new(), |text| format!(" ({})", short(text)))
+}
+
+fn short(label: &str) -> String {
+    label.chars().take(24).collect()
+}
+
+fn first_few(items: impl Iterator<Item = String>, count: usize, separator: &str) -> String {
+    let rest = (count > FEW).then(|| format!("and {} more", count - FEW));
+    items
+        .take(FEW)
+        .chain(rest)
+        .collect::<Vec<_>>()
+        .join(separator)
+}
+
+/// The first few choices of a policy.
+pub fn brief<T: Number>(context: &Context<T>, policy: &Policy) -> String {
+    if policy.has_memory() {
+        return format!(
+            "{} rows by step, state and total so far",
+            policy.nodes::<f64>().count()
+        );
+    }
+    let choice = |(state, action)| format!("{} → {}", named(context, state), short(action));
+    first_few(policy.iter().map(choice), policy.iter().len(), ", ")
+}
+
+/// Where a stationary policy draws its action, and by what chances.
+pub fn draws<T: Number>(context: &Context<T>, policy: &RandomizedPolicy<T>) -> String {
+    let drawing = || policy.iter().filter(|(_, own)| own.len() > 1);
+    let words = |(state, own): (&str, Vec<(&str, &T)>)| {
+        let (last, rest) = (own[own.len() - 1].0, &own[..own.len() - 1]);
+        let chances: String = rest
+            .iter()
+            .map(|(action, chance)| {
+                format!("{} with chance {}, ", short(action), context.shown(chance))
+            })
+            .collect();
+        format!(
+            "in state {}, take {chances}otherwise {}",
+            named(context, state),
+            short(last)
+        )
+    };
+    match drawing().count() {
+        0 => "follow one stationary policy, which never draws".to_owned(),
+        count => {
+            first_few(drawing().map(words), count, "; ")
+                + "; draw anew at each visit, and elsewhere never"
+        }
+    }
+}
+
+/// A map from states to actions; with memory, a list of rows.
+pub fn json<T: Number>(policy: &Policy) -> Value {
+    if !policy.has_memory() {
+        return actions(policy.iter());
+    }
+    let row = |(step, state, total, action): (usize, &str, T, &str)| json!({"step": step, "state": state, "total": number(&total), "action": action});
+    policy.nodes().map(row).collect()
+}
+
+/// For every state, a map from actions to probabilities.
+pub fn randomized_json<T: Number>(policy: Option<&RandomizedPolicy<T>>) -> Value {
+    let chances = |own: Vec<(&str, &T)>| {
+        own.into_iter()
+            .map(|(action, chance)| (action, number(chance)))
+            .collect::<Value>()
+    };
+    policy.map_or(Value::Null, |policy| {
+        policy
+            .iter()
+            .map(|(state, own)| (state, chances(own)))
+            .collect()
+    })
+}
+
+/// The names of the cells of [`rows`].
+pub(super) fn header<T>(context: &Context<T>) -> &'static [&'static str] {
+    if context.settings.horizon.is_some() {
+        &["step", "state", "total", "action"]
+    } else {
+        &["state", "action"]
+    }
+}
+
+pub(super) fn rows<T: Number>(policy: &Policy) -> impl Iterator<Item = Vec<Cell<'_, T>>> {
+    let plain = policy
+        .iter()
+        .map(|(state, action)| vec![Cell::text(state), Cell::text(action)]);
+    plain.chain(policy.nodes().map(|(step, state, total, action)| {
+        vec![
+            Cell::Count(step),
+            Cell::text(state),
+            Cell::Number(total),
+            Cell::text(action),
+        ]
+    }))
+}
+
+pub fn write<T: Number>(
+    context: &Context<T>,
+    policy: &Policy,
+    out: &mut dyn Write,
+    format: Format,
+) -> io::Result<()> {
+    context
+        .sheet("policy", header(context), rows(policy))
+        .write(out, format)
+}
+
+/// The policies of a curve or a frontier, as `--policies` writes them.
+pub struct Listing<'a> {
+    /// The `(state, action)` that differ from the policy before.
+    pub changes: Box<dyn Iterator<Item = Vec<(&'a str, &'a str)>> + 'a>,
+    /// Each policy itself. Those with memory are always written whole.
+    pub whole: &'a dyn Fn(usize) -> Option<Policy>,
+    pub in_full: bool,
+    /// On a curve, the optimal piece.
+    pub optimal: Option<usize>,
+}
+
+impl Listing<'_> {
+    pub fn write<T: Number>(
+        self,
+        context: &Context<T>,
+        out: &mut dyn Write,
+        format: Format,
+    ) -> io::Result<()> {
+        let Self {
+            changes,
+            whole,
+            in_full,
+            optimal,
+        } = self;
+        let (mut policy, mut places) = (Vec::new(), std::collections::HashMap::new());
+        let of_policy = move |(index, mut changes): (usize, Vec<(_, _)>)| {
+            if in_full {
+                for &(state, action) in &changes {
+                    let place = *places.entry(state).or_insert(policy.len());
+                    policy.resize(policy.len().max(place + 1), (state, action));
+                    policy[place].1 = action;
+                }
+                changes.clone_from(&policy);
+            }
+            let mut own: Vec<Vec<Cell<T>>> = changes
+                .into_iter()
+                .map(|(state, action): (&str, &str)| vec![Cell::text(state), Cell::text(action)])
+                .collect();
+            if let Some(policy) = context.settings.horizon.and_then(|_| whole(index)) {
+                own.extend(
+                    rows(&policy).map(|row| row.into_iter().map(Cell::into_owned).collect()),
+                );
+            }
+            own.into_iter().map(move |row| {
+                let flag = optimal.map(|optimal| Cell::Flag(index == optimal));
+                [Cell::Count(index)]
+                    .into_iter()
+                    .chain(row)
+                    .chain(flag)
+                    .collect()
+            })
+        };
+        let header = match optimal {
+            Some(_) => [&["piece"], header(context), &["optimal"]].concat(),
+            None => [&["point"], header(context)].concat(),
+        };
+        context
+            .sheet("policies", &header, changes.enumerate().flat_map(of_policy))
+            .write(out, format)
+    }
+}

@@ -1,0 +1,80 @@
+//! All that the command and Python may ask about one policy.
+
+use super::{Distribution, Earnings, distribution, earnings, evaluate_randomized, state_values};
+use crate::{Model, Number, RandomizedPolicy, Result, Settings};
+
+/// What is asked beside the policy's mean and variance.
+pub(crate) struct Asked<T> {
+    pub optimum: bool,
+    pub values: bool,
+    pub cvar: Option<T>,
+}
+
+pub(crate) struct Assessment<T> {
+    /// Its error bound covers the optimum too.
+    pub earnings: Earnings<T>,
+    /// The least η, and how much greater the policy's is.
+    pub optimum: Option<(T, T)>,
+    /// The CVaR and a bound on its error.
+    pub cvar: Option<(T, f64)>,
+    pub distribution: Option<Distribution<T>>,
+    pub values: Option<Vec<(T, T)>>,
+}
+
+pub(crate) fn assess<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    asked: &Asked<T>,
+    settings: &Settings<T>,
+) -> Result<Assessment<T>> {
+    let values = asked
+        .values
+        .then(|| state_values(model, policy, settings))
+        .transpose()?;
+    let is_needed = asked.cvar.is_some() || settings.horizon.is_some();
+    let distribution = is_needed
+        .then(|| distribution(model, policy, settings))
+        .transpose()?;
+    let cvar = match (&asked.cvar, &distribution) {
+        (Some(alpha), Some(outcomes)) => {
+            Some((outcomes.cvar(alpha)?, outcomes.cvar_error_bound(alpha)?))
+        }
+        _ => None,
+    };
+    let (earnings, optimum) = if asked.optimum {
+        let crate::Evaluation {
+            mean,
+            variance,
+            eta,
+            optimal_eta,
+            gap,
+            error_bound,
+            occupancy,
+            classes,
+            occupancy_error_bound,
+            effort,
+        } = evaluate_randomized(model, policy, settings)?;
+        (
+            Earnings {
+                mean,
+                variance,
+                eta,
+                error_bound,
+                occupancy,
+                classes,
+                occupancy_error_bound,
+                effort,
+            },
+            Some((optimal_eta, gap)),
+        )
+    } else {
+        (earnings(model, policy, settings)?, None)
+    };
+    Ok(Assessment {
+        earnings,
+        optimum,
+        cvar,
+        distribution,
+        values,
+    })
+}
