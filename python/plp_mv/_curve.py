@@ -171,7 +171,7 @@ class Curve:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         check_version(state[0])
-        _, exact, text, asked = state if len(state) == 4 else (*state, None)
+        exact, text, asked = state[1], state[2], state[3] if len(state) > 3 else None
         native = asked.engine().sweep(asked.options) if asked and text is None else _native.Curve.load([text], exact)
         assert native is not None
         Curve.__init__(self, native, asked)

@@ -48,7 +48,6 @@ struct Moments<T> {
 
 impl<T: Number> Moments<T> {
     /// The rounding that the mean and the variance may carry. A demand that a vertex misses by less is met.
-
     fn noise(&self) -> [T; 2] {
         let second = calc!(self.variance + self.mean.squared()).to_float();
         [(second.sqrt(), self.error), (second, 5.0 * self.error)].map(|(size, error)| {

@@ -15,6 +15,9 @@ use crate::model::{Labels, Scale};
 use crate::solver::even_splits;
 use crate::{Effort, Error, Model, Number, Objective, Result, Settings};
 
+/// `(state, pair)` by number.
+type Choices = Vec<(u32, u32)>;
+
 /// One stretch of λ, from `from` (`None` is −∞) to that of the next.
 #[derive(Serialize, Deserialize)]
 struct Stretch {
@@ -25,7 +28,7 @@ struct Stretch {
     error: f64,
     moved: bool,
     /// The `(state, pair)` that differ from the stretch before.
-    changes: Vec<(u32, u32)>,
+    changes: Choices,
 }
 
 /// Format version 2. Numbers are text, so that floats and fractions have one form.
@@ -44,7 +47,7 @@ struct Stored {
     to: Option<String>,
     gap: f64,
     /// For each vertex, or for none: the `(state, pair)` that its policy has in place of its basis's, and a notice.
-    detours: Vec<(Vec<(u32, u32)>, Option<String>)>,
+    detours: Vec<(Choices, Option<String>)>,
     notices: Vec<String>,
     effort: Effort,
 }

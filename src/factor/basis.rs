@@ -9,6 +9,7 @@ use crate::lp::OccupancyLp;
 use crate::number::{Field, Scalar};
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one for each basis")]
 pub(crate) enum Factors<T> {
     Sparse(Rooted<T>),
     /// The explicit inverse, which blocks of corrections are multiplied into.

@@ -181,7 +181,7 @@ impl<T: Number> Payments<'_, T> {
     }
 }
 
-fn action_names<'a>(members: &'a Members, count: usize) -> Checked<Vec<&'a str>> {
+fn action_names(members: &Members, count: usize) -> Checked<Vec<&str>> {
     let (mapping, name) = (
         "actions/choices/string-mapping.bin",
         "actions/choices/strings.bin",

@@ -10,10 +10,12 @@ use crate::lp::{Column, Decomposition, QuotientLp};
 use crate::monitor::Monitor;
 use crate::{Number, Result};
 
+type Inner<T> = (Option<Box<Solver>>, Option<Solved<T>>);
+
 pub(crate) struct Oracle<'a, T> {
     pub parts: &'a Decomposition<'a, T>,
     /// Each component's solver and its last solution, which lasts if the component has one policy.
-    inner: Vec<(Option<Box<Solver>>, Option<Solved<T>>)>,
+    inner: Vec<Inner<T>>,
     outer: Option<(QuotientLp<T>, Solver)>,
     /// The actions of the states that no LP decides.
     others: Vec<u32>,

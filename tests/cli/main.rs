@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod commands;
+mod questions;
 mod safety;
 mod stored;
 

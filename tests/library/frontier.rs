@@ -64,6 +64,20 @@ fn the_frontier_is_that_of_brute_force() {
 
 /// The least variance at exactly this mean over all policies, randomised ones too, by the multichain LP.
 fn least_variance(toy: &Toy, mean: f64) -> Option<f64> {
+    let least = least_mean(
+        toy,
+        |state, action| toy.moments(state, action),
+        |first| first.eq(mean),
+    );
+    least.map(|second| second - mean * mean)
+}
+
+/// The least mean of the second column, over the occupancy measures whose mean of the first meets a constraint.
+pub fn least_mean(
+    toy: &Toy,
+    columns: impl Fn(usize, usize) -> (Q, Q),
+    row: impl Fn(Expression) -> good_lp::Constraint,
+) -> Option<f64> {
     let (mut unknowns, count) = (ProblemVariables::new(), toy.start.len());
     let (mut balance, mut arrival) = (
         vec![Expression::default(); count],
@@ -90,14 +104,14 @@ fn least_variance(toy: &Toy, mean: f64) -> Option<f64> {
                 sums[row.next] -= flow;
             }
         }
-        let moments = toy.moments(state, action);
+        let moments = columns(state, action);
         first += float(&moments.0) * share;
         second += float(&moments.1) * share;
     }
     let mut problem = unknowns
         .minimise(&second)
         .using(good_lp::microlp)
-        .with(first.eq(mean));
+        .with(row(first));
     for ((balance, arrival), start) in balance
         .into_iter()
         .zip(arrival)
@@ -108,10 +122,7 @@ fn least_variance(toy: &Toy, mean: f64) -> Option<f64> {
             problem.add_constraint(arrival.eq(start));
         }
     }
-    problem
-        .solve()
-        .ok()
-        .map(|solution| solution.eval(second) - mean * mean)
+    problem.solve().ok().map(|solution| solution.eval(second))
 }
 
 /// Evaluates each policy of a mixture, and then the draw between them.

@@ -77,7 +77,8 @@ fn iteration_breaks_a_tie_in_the_mean_by_the_variance() {
             toss.into_iter()
                 .chain(nexts.map(|next| (state, "sure", next, 0.25, 1.0)))
         });
-    let found = solve(&model(rows), &Settings::new().beta(0.0)).unwrap();
+    // The states are copies of each other, and are not merged where every pivot is wanted.
+    let found = solve(&model(rows), &Settings::new().beta(0.0).every_pivot(true)).unwrap();
     assert!(
         (found.mean - 1.0).abs() < 1e-10
             && found.variance < 1e-10

@@ -13,4 +13,6 @@ mod properties;
 mod reference;
 mod scale;
 mod tables;
+mod totals;
 mod toys;
+mod tradeoff;

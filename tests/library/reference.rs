@@ -143,8 +143,7 @@ pub fn numbered(policy: &Policy) -> Vec<usize> {
         .collect()
 }
 
-/// The distinct (mean, variance) of all deterministic policies, ascending.
-pub fn all_earnings(toy: &Toy) -> Vec<(Q, Q)> {
+pub fn all_policies(toy: &Toy) -> Vec<Vec<usize>> {
     let mut policies = vec![Vec::new()];
     for state in 0..toy.start.len() {
         let longer = |policy: &Vec<usize>| {
@@ -154,6 +153,12 @@ pub fn all_earnings(toy: &Toy) -> Vec<(Q, Q)> {
         };
         policies = policies.iter().flat_map(longer).collect();
     }
+    policies
+}
+
+/// The distinct (mean, variance) of all deterministic policies, ascending.
+pub fn all_earnings(toy: &Toy) -> Vec<(Q, Q)> {
+    let policies = all_policies(toy);
     let mut points: Vec<(Q, Q)> = policies
         .iter()
         .map(|policy| earnings(toy, policy))

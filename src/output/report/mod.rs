@@ -40,10 +40,8 @@ fn data<T: Number>(
             scale.moments(&step.mean, &step.second).1.to_float()
         ])
     };
-    let point = |((index, point), changes): (
-        (usize, &crate::FrontierPoint<T>),
-        Vec<(u32, u32)>,
-    )| {
+    let point = |(index, changes): (usize, Vec<(u32, u32)>)| {
+        let point = &frontier.points()[index];
         let (mean_error, variance_error) = frontier.error_bounds_of(index);
         let changes: Vec<u32> = changes
             .into_iter()
@@ -60,11 +58,7 @@ fn data<T: Number>(
             .map(|label| printable(label).into_owned())
             .collect::<Vec<_>>()
     };
-    let points = frontier
-        .points()
-        .iter()
-        .enumerate()
-        .zip(hull.changed_pairs(&frontier.vertices));
+    let points = hull.changed_pairs(&frontier.vertices).enumerate();
     json!({
         "beta": curve.objective().beta().map(T::to_float),
         "digits": context.digits() - 3,
