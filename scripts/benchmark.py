@@ -1,4 +1,4 @@
-"""Times the release binary beside HiGHS, Storm and mdpsolver, compares the answers, and prints Markdown tables.
+"""Times the release binary beside HiGHS, Storm, mdpsolver and NumPy, compares the answers, and prints Markdown tables.
 
 The exit status is 1 if answers differ. A missed speed target shows in the tables only.
 """
@@ -8,9 +8,8 @@ import json
 import multiprocessing
 import os
 import platform
-import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -18,27 +17,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from others import drn, families, formats, growth, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
-from tool import Timing, result, run, table, timed
-
-Name = tuple[str, int]
+from tool import FOLDER, Name, Plan, Timing, cost, require, result, run, table, timed
+from totals import totals
 
 # In units of (half the reward range)². HiGHS works to 1e-7, and Storm's Pareto query to 1e-4.
 HIGHS_AGREEMENT, STORM_AGREEMENT = 1e-6, 1e-4
 STORM_SECONDS = 90
-
-
-@dataclass
-class Plan:
-    """The models and the effort of one run."""
-
-    curves: list[Name]
-    storm: list[Name]
-    exact: Name
-    sparse: list[Name]
-    garnet: Name
-    large: list[Name]
-    repeats: int
 
 
 FULL = Plan(
@@ -58,8 +44,8 @@ TINY = Plan(
     garnet=("garnet", 300),
     large=[("garnet", 3000), ("tandem", 16)],
     repeats=1,
+    is_tiny=True,
 )
-FOLDER = tempfile.TemporaryDirectory()
 
 
 @cache
@@ -78,15 +64,6 @@ def highs(name: Name) -> Hull:
 
 def title(name: Name) -> str:
     return f"{name[0]} {name[1]:,}"
-
-
-def cost(timing: Timing) -> list[object]:
-    return [f"{timing.seconds:.3g} s", f"{timing.megabytes:.0f} MB"]
-
-
-def require(agrees: bool, what: str) -> None:
-    if not agrees:
-        raise SystemExit(f"the answers differ: {what}")
 
 
 def vertices(sweep: Timing) -> list[Point]:
@@ -199,20 +176,24 @@ def reading(plan: Plan) -> str:
     return table(["model", "rows", "file", "time", "memory"], rows)
 
 
+OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals]
 SECTIONS: dict[str, Callable[[Plan], str]] = {
-    section.__name__: section for section in (whole_curves, storm, exact_and_sparse, optimum, solves, reading)
+    section.__name__: section for section in (*OWN, drn, two_rewards, families, growth, formats)
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tiny", action="store_true", help="small models, to see that the script works")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), help="run these sections")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, help="run these sections")
+    parser.add_argument("--models", type=Path, help="a folder with models.tsv, its DRN files and families.py")
+    parser.add_argument("--baseline", help="an earlier build to compare with")
     arguments = parser.parse_args()
+    plan = replace(TINY if arguments.tiny else FULL, models=arguments.models, baseline=arguments.baseline)
     print(f"{run('--version').strip()} on {platform.machine()} with {os.cpu_count()} cores")
-    for name in arguments.only:
+    for name in arguments.only or (SECTIONS if arguments.models else [section.__name__ for section in OWN]):
         section = SECTIONS[name]
-        print(f"\n## {section.__doc__}\n\n{section(TINY if arguments.tiny else FULL)}", flush=True)
+        print(f"\n## {section.__doc__}\n\n{section(plan)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import mdpsolver
 import numpy as np
 import pandas as pd
 import stormpy
+import stormpy.io
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -131,6 +132,30 @@ def storm_hull(model: Pairs) -> Hull:
         hull.seconds += time.perf_counter() - start
         hull.points += [model.restore(mean - 1, second) for mean, second in answer.get_under_approximation().vertices]
     return hull
+
+
+def storm_pareto(path: Path, reward: str, other: str | None) -> Hull:
+    """Storm's long-run Pareto query on a DRN file: two rewards both high, or one high and its square low."""
+    mdp = stormpy.build_model_from_drn(str(path))
+    if other is None:
+        own, choices = mdp.reward_models[reward], np.diff(list(mdp.nondeterministic_choice_indices))
+        paid = np.repeat(list(own.state_rewards), choices) if own.has_state_rewards else np.zeros(mdp.nr_choices)
+        paid += list(own.state_action_rewards) if own.has_state_action_rewards else 0
+        squares = stormpy.models.SparseRewardModel(optional_state_action_reward_vector=list(paid**2))
+        mdp.add_reward_model("square", squares)
+    second = 'R{"square"}min' if other is None else f'R{{"{other}"}}max'
+    query = stormpy.parse_properties(f'multi(R{{"{reward}"}}max=? [LRA], {second}=? [LRA])')[0]
+    start = time.perf_counter()
+    answer = stormpy.model_checking(mdp, query)
+    seconds = time.perf_counter() - start
+    return Hull([(first, last) for first, last in answer.get_under_approximation().vertices], seconds, 1)
+
+
+def storm_to_umb(source: Path, target: Path) -> None:
+    """Writes a DRN file as UMB that is not packed."""
+    options = stormpy.io.UmbExportOptions()
+    options.compression = stormpy.io.CompressionMode.NO_COMPRESSION
+    stormpy.io.export_to_umb(stormpy.build_model_from_drn(str(source)), str(target), options)
 
 
 def mdpsolver_value(model: Pairs, beta: float, y: float, repeats: int) -> tuple[float, float]:

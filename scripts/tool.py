@@ -12,6 +12,25 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+FOLDER = tempfile.TemporaryDirectory()
+
+Name = tuple[str, int]
+
+
+@dataclass
+class Plan:
+    """The models and the effort of one run of the benchmark."""
+
+    curves: list[Name]
+    storm: list[Name]
+    exact: Name
+    sparse: list[Name]
+    garnet: Name
+    large: list[Name]
+    repeats: int
+    is_tiny: bool = False
+    models: Path | None = None
+    baseline: str | None = None
 
 
 @cache
@@ -55,9 +74,9 @@ class Timing:
     output: str
 
 
-def timed(*arguments: object, repeats: int = 1) -> Timing:
+def timed(*arguments: object, repeats: int = 1, program: str | None = None, limit: int | None = None) -> Timing:
     """The median wall time and the peak memory of the binary. Its output goes to a file, read afterwards."""
-    command = [binary(), *map(str, arguments)]
+    command = [*(["timeout", str(limit)] if limit else []), program or binary(), *map(str, arguments)]
     times = []
     with tempfile.TemporaryDirectory() as folder:
         out, peak = Path(folder, "out"), Path(folder, "peak")
@@ -72,9 +91,20 @@ def timed(*arguments: object, repeats: int = 1) -> Timing:
                     check=False,
                 )
                 times.append(time.perf_counter() - start)
+            if limit and done.returncode == 124:
+                raise TimeoutError
             if done.returncode != 0:
                 raise FailedError(f"status {done.returncode}: {done.stderr.decode()}")
         return Timing(sorted(times)[repeats // 2], int(peak.read_text()) / 1024, out.read_text())
+
+
+def cost(timing: Timing) -> list[object]:
+    return [f"{timing.seconds:.3g} s", f"{timing.megabytes:.0f} MB"]
+
+
+def require(agrees: bool, what: str) -> None:
+    if not agrees:
+        raise SystemExit(f"the answers differ: {what}")
 
 
 def table(header: list[str], rows: list[list[object]]) -> str:

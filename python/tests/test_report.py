@@ -91,3 +91,16 @@ def test_labels_are_shown_as_text(open_report, tmp_path):
     page = open_report(model, "--start", state)
     assert policy(page) == {state: action}
     assert model.name in page.inner_text("h1") and state in page.inner_text("dl")
+
+
+def test_a_total_is_drawn_beside_that_of_the_risk_neutral_policy(open_report, command, data):
+    question = [data / "inventory.csv", "--horizon", 4, "--start", 0]
+    page = open_report(*question)
+    for beta in (0.1, 3):
+        page.fill("#beta", str(beta))
+        best = command("solve", *question, "--beta", beta, "--format", "json")
+        assert shown(page, "eta") == pytest.approx(best["eta"])
+        first = best["policy"][0]
+        assert page.locator("#policy tr").first.locator("td").all_inner_texts()[:4] == ["0", "0", "0", first["action"]]
+    assert page.locator("#distribution .own").get_attribute("d").count("V") > 5
+    assert page.locator("#distribution .neutral").get_attribute("d").count("V") > 5

@@ -108,7 +108,12 @@ impl<T: Number> Search<'_, T> {
             let hidden = |bracket: &Bracket<T>| self.hidden(&bracket.lower, &bracket.span.to);
             let is_open = |bracket: &Bracket<T>| match T::EXACT {
                 true => bracket.lower.below(&best),
-                false => hidden(bracket) > self.gap_allowed() + bracket.noise,
+                // The rounding is in the chord alone, not in what the sign of the variance adds to it.
+                false => {
+                    hidden(bracket) > self.gap_allowed()
+                        && calc!(best - bracket.lower).to_float()
+                            > self.gap_allowed() + bracket.noise
+                }
             };
             let (open, closed): (Vec<_>, Vec<_>) = brackets.partition(is_open);
             let at_samples = samples

@@ -134,7 +134,12 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         let Some(entering) = &scan.entering else {
             return Ok(true);
         };
-        let others = ties.others(&self.simplex, scan);
+        // They enter a hair early, which a steep test coefficient can turn into a failed certificate.
+        let others = if self.repairs == 0 {
+            ties.others(&self.simplex, scan)
+        } else {
+            Vec::new()
+        };
         let mut is_optimal = self.pivot(entering.state, entering.pair)?;
         for (state, pair) in others {
             if is_optimal && ties.still_include(&self.simplex, state, pair, scan) {

@@ -58,6 +58,7 @@ impl<T: Number> Total<T> {
         let needed = || Error::StartNeeded("with a horizon the answer depends on the start".into());
         let mut start = model
             .start_distribution(settings.start.as_ref())?
+            .or_else(|| (model.graph.state_count() == 1).then(|| vec![(0, T::unit())]))
             .ok_or_else(needed)?;
         start.sort_by_key(|entry| entry.0);
         let merged = start.chunk_by(|a, b| a.0 == b.0).map(|same| {

@@ -162,7 +162,10 @@ fn the_curve_of_a_total_is_that_of_brute_force() {
                 Vec::from_iter(law)
             );
         }
-        for settings in [float_settings.clone(), forcing(float_settings.clone(), Forced::Lists)] {
+        for settings in [
+            float_settings.clone(),
+            forcing(float_settings.clone(), Forced::Lists),
+        ] {
             let found = solve(&floats, &settings).unwrap();
             let (mean, variance) = moments(&play(&toy, &found.policy, steps));
             assert!(
