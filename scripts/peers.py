@@ -155,7 +155,7 @@ def storm_to_umb(source: Path, target: Path) -> None:
     """Writes a DRN file as UMB that is not packed."""
     options = stormpy.io.UmbExportOptions()
     options.compression = stormpy.io.CompressionMode.NO_COMPRESSION
-    stormpy.io.export_to_umb(stormpy.build_model_from_drn(str(source)), str(target), options)
+    stormpy.io.export_to_umb(stormpy.build_model_from_drn(str(source)), str(target), options=options)
 
 
 def mdpsolver_value(model: Pairs, beta: float, y: float, repeats: int) -> tuple[float, float]:

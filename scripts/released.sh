@@ -4,8 +4,8 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 release=598167f
-# These assert the release's promise of accuracy, by the range of all rewards. docs/method.md has the present one.
-corrected=()
+# This asserts that one bound covers the curve over all rewards, so that a penalty widens it. See docs/method.md.
+corrected=(extreme_numbers_keep_the_error_bound)
 
 if ! git cat-file -e "$release" 2>/dev/null; then
     echo "This copy has no history back to $release, so its tests are left out."

@@ -61,7 +61,7 @@ class Curve:
         breakpoints: the y between them.
         means, variances, etas: one entry a piece.
         optimum: the lowest point, with its policy.
-        error_bound: covers the optimum's eta, and the curve at any y among the ordinary rewards.
+        error_bound: covers the optimum's eta, and the curve in the reward range unless that holds penalties.
         effort: the counts of pivots, solves, factorisations and changes of precision.
     """
 
@@ -101,6 +101,11 @@ class Curve:
     def __call__(self, y: Real | ArrayLike) -> Any:
         ys, at = self._locate(y)
         return self.etas[at] + (1 if self.beta is None else self.beta) * (ys - self.means[at]) ** 2
+
+    def error_bound_at(self, y: Real) -> float:
+        """A bound on the error of the curve at y, among penalties too."""
+        self._locate(y)
+        return self._native.error_bound_at(str(y))
 
     def policy(self, piece: int) -> Policy:
         """The policy of a piece."""

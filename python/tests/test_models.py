@@ -51,7 +51,8 @@ def test_ambiguous_and_wrong_shapes_are_refused():
         ((transitions, rewards.T), "R must have the shape"),
         ((transitions[0], rewards), "P has the shape"),
         ((transitions[:, :, :2] * 0, rewards), "shape|sum to 0"),
-        ((transitions * 0, rewards), 'state "0", action "0" sum to 0'),
+        ((transitions * 0, rewards), "state 0 has no action"),
+        ((transitions / 2, rewards), 'state "0", action "0" sum to 0.5'),
         ((transitions, rewards * np.nan), "must be a finite number"),
         ((transitions, rewards - np.inf), "state 0 has no action"),
     ]:

@@ -19,8 +19,7 @@ def make_up():
     """A toss that pays 0 or 2, and then a choice of 0 or 2. With memory, every total is 2."""
     rows = [("toss", "go", "pick", 0.5, 0), ("toss", "go", "pick", 0.5, 2), ("end", "stay", "end", 1, 0)]
     rows += [("pick", "little", "end", 1, 0), ("pick", "much", "end", 1, 2)]
-    with pytest.warns(UserWarning, match="no row leads to"):
-        return Model.from_frame(pd.DataFrame(rows, columns=COLUMNS))
+    return Model.from_frame(pd.DataFrame(rows, columns=COLUMNS))
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -93,7 +92,7 @@ def test_arrays_and_frames_bring_a_second_reward():
 
 def test_a_mask_makes_an_action_unavailable():
     for rewards, mask in [([[5, 3]], [[False, True]]), (np.ma.masked_equal([[5, 3]], 5), None), ([[-np.inf, 3]], None)]:
-        with pytest.warns(UserWarning, match="unavailable"):
+        with pytest.warns(UserWarning, match="not available"):
             model = Model.from_arrays(np.ones((2, 1, 1)), rewards, mask=mask, exact=True)
         assert plp_mv.solve(model).mean == 3
     with pytest.raises(plp_mv.InputError, match="state 0 has no action"):
@@ -114,7 +113,7 @@ def test_a_prism_program_comes_through_stormpy(tmp_path):
     model = Model.from_stormpy(built, reward_model="gain", other="wear")
     best = plp_mv.solve(model, beta=0)
     by_storm = stormpy.model_checking(built, stormpy.parse_properties('R{"gain"}max=? [LRA]')[0])
-    assert best.mean == pytest.approx(by_storm.at(built.initial_states[0]), abs=1e-5)
+    assert best.mean == pytest.approx(by_storm.get_value(built.initial_states[0]), abs=1e-5)
     assert (model.valuations["0"], best.policy[0]) == ("x=1", "go")
     assert plp_mv.tradeoff(model, cost=True).others[-1] == pytest.approx(0)
 

@@ -1,3 +1,4 @@
+import os
 import pickle
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import matplotlib
 import numpy as np
 import plp_mv
 import pytest
-from dask.distributed import Client, LocalCluster
+from dask.distributed import Client, LocalCluster, WorkerPlugin
 from plp_mv import Model
 
 ETA = Fraction(48379791760946507, 10751753955078125)
@@ -25,6 +26,7 @@ def test_a_curve_is_callable_and_matches_the_command(inventory, command, data):
     assert (curve.optimum.eta, curve.optimum.policy) == (theirs["optimum"]["eta"], theirs["optimum"]["policy"])
     assert curve(np.array([[-6.96, -5.12656]])) == pytest.approx(np.array([[6.96, 5.3760064]]))
     assert curve(curve.optimum.y) == pytest.approx(float(ETA))
+    assert abs(Fraction(curve(curve.optimum.y)) - ETA) <= curve.error_bound_at(curve.optimum.y) < 1e-9
     assert curve.policy_at(-3.9).to_array().tolist() == [2, 0, 2, 1, 0]
     assert curve.with_beta(0).optimum.mean == pytest.approx(-3.15696)
     assert sum(pivot.breakpoint for pivot in curve.pivots()) == 7
@@ -116,6 +118,28 @@ def test_a_dask_cluster_joins_to_the_single_process_curve():
     assert joined.breakpoints == pytest.approx(single.breakpoints, rel=1e-8)
     assert np.abs(joined(single.means) - single(single.means)).max() <= joined.error_bound + single.error_bound
     assert joined.optimum.policy == single.optimum.policy
+
+
+def test_a_dask_worker_that_dies_costs_no_part_of_the_answer():
+    model = Model.example("tandem", 12)
+
+    class Fatal(WorkerPlugin):
+        """The first worker ends its process when it is given a window."""
+
+        def __init__(self, doomed):
+            self.doomed = doomed
+
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and "walk_window" in str(key) and os.getpid() == self.doomed:
+                os._exit(1)
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        doomed = min(client.run(os.getpid).values())
+        client.register_plugin(Fatal(doomed))
+        joined = plp_mv.sweep(model, executor=client.get_executor())
+        assert doomed not in client.run(os.getpid).values()
+    assert joined.breakpoints == pytest.approx(plp_mv.sweep(model).breakpoints, rel=1e-8)
 
 
 @pytest.mark.parametrize(

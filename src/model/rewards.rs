@@ -108,7 +108,7 @@ impl<T: Number> Scale<T> {
     /// The user's mean and variance for these scaled moments.
     pub fn moments(&self, mean: &T, second: &T) -> (T, T) {
         let variance = calc!(second - mean * mean).larger(T::nought());
-        (self.restore(mean), calc!(variance * self.unit * self.unit))
+        (self.restore(mean), calc!(variance * self.unit.squared()))
     }
 
     pub fn reward_range(&self) -> (T, T) {

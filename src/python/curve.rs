@@ -51,6 +51,10 @@ impl Curve {
         })
     }
 
+    fn error_bound_at(&self, y: &str) -> PyResult<Option<f64>> {
+        Ok(either!(&self.0, curve => curve.error_bound_at(&number("y", y)?)))
+    }
+
     fn store(&self) -> PyResult<String> {
         Ok(either!(&self.0, curve => store(curve))?)
     }

@@ -65,10 +65,19 @@ pub(crate) fn solve_with<T: Number>(
     if let Some(horizon) = settings.horizon {
         return search_total(model, settings, horizon, monitor);
     }
-    let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
-        return search(model, settings, monitor);
+    // Rounding far from the best policy so far can hide a riskless one with a greater mean. Shrinking meets the
+    // greater means first.
+    let search = |model: &Model<T>, settings: &Settings<T>| match search(model, settings, monitor) {
+        Err(crate::Error::Uncertified(cause)) if settings.method == Method::Bound => {
+            log::info!("{cause}; trying Algorithm 1-Plus");
+            search(model, &settings.clone().method(Method::ShrinkPlus), monitor)
+        }
+        found => found,
     };
-    let solution = search(&merged.model, &own, monitor)?;
+    let Some((merged, own)) = copies::merge(model, settings, monitor)? else {
+        return search(model, settings);
+    };
+    let solution = search(&merged.model, &own)?;
     Ok(Solution {
         policy: merged.policy(&solution.policy.pairs),
         ..solution

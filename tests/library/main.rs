@@ -2,6 +2,7 @@
 
 mod api;
 mod conditioning;
+mod containers;
 mod formats;
 mod frontier;
 mod grids;
