@@ -55,6 +55,8 @@ pub(crate) struct Factoriser {
     pub purpose: Purpose,
     pattern: Option<Arc<Pattern>>,
     root: u32,
+    /// The states of the last block that was ordered and found to fill in.
+    filled: std::cell::Cell<usize>,
     pub dense: bool,
     /// How many corrections to keep before folding them in or factorising again.
     pub capacity: usize,
@@ -66,6 +68,7 @@ impl Factoriser {
             purpose,
             pattern: None,
             root: states as u32 - 1,
+            filled: usize::MAX.into(),
             dense: false,
             capacity: 0,
         }
@@ -104,12 +107,17 @@ impl Factoriser {
                 .unwrap_or(0) as u32;
         }
         let may_iterate = is_hardware::<T>() && !self.purpose.iteration_fails;
-        let iterates = |states: usize, transitions: usize, work| {
+        let iterates = |states: usize, transitions: usize, work: Option<f64>| {
             let is_quicker =
                 !self.purpose.is_walk || states * states > ENTRIES_PER_TRANSITION * transitions;
-            may_iterate
-                && (monitor.forces(Forced::Krylov)
-                    || (is_quicker && would_fill(states, transitions, work)))
+            let fills = would_fill(states, transitions, work);
+            if fills && work.is_some() {
+                self.filled.set(states);
+            }
+            // A block about as large as one that has filled in is not ordered to find that out again.
+            let is_alike =
+                states >= self.filled.get() - self.filled.get() / 10 && transitions > 2 * states;
+            may_iterate && (monitor.forces(Forced::Krylov) || (is_quicker && (fills || is_alike)))
         };
         let pattern = match self.pattern.take() {
             Some(pattern) if self.dense || pattern.fits(&lp.graph, policy) => pattern,

@@ -245,15 +245,33 @@ impl<T: Field> Chain<T> {
         let (Some(costs), Some(stays)) = (T::as_floats(costs), T::as_floats(&mut stays)) else {
             return;
         };
+        // Short rows are padded to one length, so that the processor can foresee where each ends.
+        let rows = || (first..first + stays.len()).map(|place| self.within.get(place));
+        let width = rows()
+            .map(<[_]>::len)
+            .sum::<usize>()
+            .div_ceil(stays.len())
+            .max(1);
+        let (mut padded, mut rest) = (vec![(0, 0.0); width * stays.len()], Vec::new());
+        for (own, (row, stay)) in rows().zip(stays.iter()).enumerate() {
+            let mut scaled = row.iter().map(|(next, p)| (*next, p * stay));
+            padded[own * width..][..width]
+                .iter_mut()
+                .zip(&mut scaled)
+                .for_each(|(place, entry)| *place = entry);
+            rest.extend(scaled.map(|entry| (own, entry)));
+        }
         let sweep = |values: &mut [f64], costs: Option<&[f64]>| {
-            for (own, stay) in stays.iter().enumerate() {
-                let onward: f64 = self
-                    .within
-                    .get(first + own)
+            let mut rest = rest.iter().peekable();
+            for (own, row) in padded.chunks_exact(width).enumerate() {
+                let mut total = row
                     .iter()
                     .map(|(next, p)| p * values[*next as usize])
-                    .sum();
-                values[own] = stay * (onward + costs.map_or(0.0, |costs| costs[own]));
+                    .sum::<f64>();
+                while let Some((_, (next, p))) = rest.next_if(|entry| entry.0 == own) {
+                    total += p * values[*next as usize];
+                }
+                values[own] = costs.map_or(total, |costs| total + stays[own] * costs[own]);
             }
         };
         let mut right = vec![0.0; costs.len()];

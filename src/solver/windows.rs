@@ -84,9 +84,57 @@ fn bases(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: usize) -> Vec<f64> 
     }
 }
 
+/// The gap of a first look at a curve, which takes a dozen solves or so.
+const COARSE_GAP: f64 = 2e-2;
+
+/// A piece found by solves costs about as much as this many of the actions that change along such a look.
+const CHANGES_PER_PIECE: f64 = 16.0;
+
 impl Adaptive {
     /// The path, and a notice if the base could not be found in the way asked for.
+    ///
+    /// Within a gap, solves find only the pieces that are needed, whose number grows as one over its root. A coarse
+    /// path tells whether the whole walk would be quicker.
     pub fn cover(
+        &self,
+        window: &Window<f64>,
+        plan: Plan,
+        monitor: &Monitor,
+    ) -> Result<(Path<f64>, Option<String>)> {
+        if plan.allowed > 0.0 && plan.allowed < COARSE_GAP / 16.0 {
+            let (coarse, _) = self.cover_within(
+                window,
+                Plan {
+                    allowed: COARSE_GAP,
+                    ..plan
+                },
+                monitor,
+            )?;
+            let pieces = coarse.steps.len() as f64 * (coarse.gap / plan.allowed).sqrt();
+            let changes: usize = coarse.steps.iter().map(|step| step.changes.len()).sum();
+            if coarse.gap <= plan.allowed {
+                return Ok((coarse, None));
+            } else if CHANGES_PER_PIECE * pieces > changes as f64 {
+                log::info!(
+                    "the whole curve is quicker than about {pieces:.0} pieces by solves: {changes} actions change"
+                );
+                match self.cover_within(
+                    window,
+                    Plan {
+                        allowed: 0.0,
+                        ..plan
+                    },
+                    monitor,
+                ) {
+                    Err(crate::Error::TooLarge(_)) => {}
+                    found => return found,
+                }
+            }
+        }
+        self.cover_within(window, plan, monitor)
+    }
+
+    fn cover_within(
         &self,
         window: &Window<f64>,
         plan: Plan,
