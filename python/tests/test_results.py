@@ -105,6 +105,18 @@ def test_version_1_pickles_open():
     assert stored["curve"].policy(2) == stored["solution"].policy
 
 
+def test_version_2_pickles_open(inventory):
+    stored = pickle.loads((Path(__file__).parents[2] / "tests/stored/v2/results.pickle").read_bytes())
+    for result in [stored["curve"].optimum, stored["exact curve"].optimum, stored["solution"]]:
+        assert result.eta == pytest.approx(ETA)
+    assert stored["frontier"].min_mean(-3.5) == stored["choice"]
+    assert stored["frontier"].min_mean(-3.5).randomized["0"] == pytest.approx(stored["choice"].randomized["0"])
+    asked = {"horizon": 3, "start": 0, "exact": True}
+    assert stored["total"].optimum.eta == plp_mv.solve(inventory, **asked).eta
+    assert plp_mv.earnings(inventory, stored["cvar"].policy, cvar=0.5, **asked).cvar == stored["cvar"].cvar
+    assert stored["tradeoff"].limit(1).mean == 3.5
+
+
 def test_a_dask_cluster_joins_to_the_single_process_curve():
     model = Model.example("tandem", 12)
     single = plp_mv.sweep(model, beta=10)
