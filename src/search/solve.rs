@@ -51,7 +51,15 @@ pub struct Solution<T = f64> {
 /// # Ok::<(), plp_mv::Error>(())
 /// ```
 pub fn solve<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Solution<T>> {
-    settings.run(|monitor| solve_with(model, settings, monitor))
+    settings.run(|monitor| match solve_with(model, settings, monitor) {
+        // Shrinking begins half way down to the least reward, where a penalty can drown all other policies in rounding.
+        Err(crate::Error::Uncertified(_)) if matches!(settings.method, Method::Shrink | Method::ShrinkPlus) => {
+            let mut found = solve_with(model, &settings.clone().method(Method::Bound), monitor)?;
+            found.notices.push("shrinking could not be certified, so this answer and its trace are those of branch and bound".into());
+            Ok(found)
+        }
+        found => found,
+    })
 }
 
 pub(crate) fn solve_with<T: Number>(

@@ -34,7 +34,7 @@ fn policies(model: &Model, settings: &Settings) -> Vec<(plp_mv::Policy, Vec<Stri
 
 #[test]
 fn penalties_change_neither_the_value_nor_the_size_of_its_bound() {
-    for_seeds(400, |seed| {
+    let property = |seed| {
         let toy = Toy::penalised(seed);
         let ((model, settings), (exact_model, exact_settings)) = (toy.floats(), toy.fractions());
         let truth = sweep(&exact_model, &exact_settings)
@@ -103,7 +103,10 @@ fn penalties_change_neither_the_value_nor_the_size_of_its_bound() {
                 }
             }
         }
-    });
+    };
+    // States that pay a penalty for ever, at which shrinking stops.
+    [1110, 3621, 5298, 6699].into_iter().for_each(property);
+    for_seeds(400, property);
 }
 
 fn inventory_with(penalty: &str) -> Model {
