@@ -149,6 +149,7 @@ impl<T: Number> Frontier<T> {
     }
 
     /// The same bounds for one point, and for the next bolder vertex of the hull.
+    #[cfg(feature = "cli")]
     pub(crate) fn error_bounds_of(&self, point: usize) -> (f64, f64) {
         let vertex = self.vertices[point];
         bounds::of_moments(

@@ -27,6 +27,9 @@ mod umb;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
-pub(crate) use files::{Disk, Files};
+#[cfg(feature = "cli")]
+pub(crate) use files::Disk;
+pub(crate) use files::Files;
 pub use options::ReadOptions;
+#[cfg(feature = "cli")]
 pub(crate) use source::Source;

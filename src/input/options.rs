@@ -11,7 +11,9 @@ pub struct ReadOptions {
     pub(super) reward_file: Option<PathBuf>,
     pub(super) reward_model: Option<String>,
     pub(super) other_reward: Option<String>,
+    #[cfg_attr(not(feature = "workbooks"), allow(dead_code))]
     pub(super) sheet: Option<String>,
+    #[cfg_attr(not(feature = "archives"), allow(dead_code))]
     pub(super) layout: Option<String>,
     pub(super) threads: usize,
 }

@@ -184,6 +184,7 @@ impl LinearProgram {
     }
 
     /// The smallest size of an entry of the matrix or of the right-hand side.
+    #[cfg(feature = "cli")]
     pub(crate) fn smallest_entry(&self) -> f64 {
         let entries = self
             .variables

@@ -170,6 +170,7 @@ pub(crate) const CHECK_VALUE: f64 = 8.0 * PROMISE_RANGE;
 pub(crate) const CHECK_MOMENT: f64 = 1e-9;
 
 /// `evaluate` calls a policy optimal only if its error bound is at most this share of η, or of a unit of reward.
+#[cfg(feature = "cli")]
 pub(crate) const OPTIMAL_WITHIN: f64 = 1e-6;
 
 /// microlp works to about 1e-8 of the largest cost.
