@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::options::{BaseName, Output, Policies, Problem, number, svg_path};
+use super::options::{BaseName, Output, Policies, Problem, number, optional, svg_path};
 use super::session::Session;
 use super::{Job, tell_notices};
 use crate::output::{Format, curve, figures, policy::Listing, total};
@@ -57,11 +57,7 @@ impl Job for Sweep {
             end("--from", &self.from, "-inf")?,
             end("--to", &self.to, "inf")?,
         );
-        settings.tolerance = self
-            .tolerance
-            .as_ref()
-            .map(|text| number("--tolerance", text))
-            .transpose()?;
+        settings.tolerance = optional("--tolerance", &self.tolerance)?;
         let paths = [
             self.pivots.as_deref(),
             self.policies.policies.as_deref(),

@@ -1,6 +1,7 @@
 //! All that the command and Python may ask about one policy.
 
-use super::{Distribution, Earnings, distribution, earnings, evaluate_randomized, state_values};
+use super::evaluate::compared;
+use super::{Distribution, Earnings, distribution, earnings, state_values};
 use crate::{Model, Number, RandomizedPolicy, Result, Settings};
 
 /// What is asked beside the policy's mean and variance.
@@ -42,31 +43,8 @@ pub(crate) fn assess<T: Number>(
         _ => None,
     };
     let (earnings, optimum) = if asked.optimum {
-        let crate::Evaluation {
-            mean,
-            variance,
-            eta,
-            optimal_eta,
-            gap,
-            error_bound,
-            occupancy,
-            classes,
-            occupancy_error_bound,
-            effort,
-        } = evaluate_randomized(model, policy, settings)?;
-        (
-            Earnings {
-                mean,
-                variance,
-                eta,
-                error_bound,
-                occupancy,
-                classes,
-                occupancy_error_bound,
-                effort,
-            },
-            Some((optimal_eta, gap)),
-        )
+        let (own, optimum) = compared(model, policy, settings)?;
+        (own, Some(optimum))
     } else {
         (earnings(model, policy, settings)?, None)
     };

@@ -76,30 +76,34 @@ pub fn evaluate_randomized<T: Number>(
     policy: &RandomizedPolicy<T>,
     settings: &Settings<T>,
 ) -> Result<Evaluation<T>> {
+    let (own, (optimal_eta, gap)) = compared(model, policy, settings)?;
+    Ok(Evaluation {
+        mean: own.mean,
+        variance: own.variance,
+        eta: own.eta,
+        optimal_eta,
+        gap,
+        error_bound: own.error_bound,
+        occupancy: own.occupancy,
+        classes: own.classes,
+        occupancy_error_bound: own.occupancy_error_bound,
+        effort: own.effort,
+    })
+}
+
+/// What `policy` earns, with the least η and the gap to it. The error bound and the effort cover both.
+pub(super) fn compared<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    settings: &Settings<T>,
+) -> Result<(Earnings<T>, (T, T))> {
     settings.run(|monitor| {
-        let own = earnings_with(model, policy, settings, monitor)?;
+        let mut own = earnings_with(model, policy, settings, monitor)?;
         let optimum = solve_with(model, &settings.clone().method(Method::Bound), monitor)?;
-        let Earnings {
-            mean,
-            variance,
-            eta,
-            occupancy,
-            classes,
-            occupancy_error_bound,
-            ..
-        } = own;
-        Ok(Evaluation {
-            gap: calc!(eta - optimum.eta).larger(T::nought()),
-            error_bound: own.error_bound + optimum.error_bound,
-            optimal_eta: optimum.eta,
-            mean,
-            variance,
-            eta,
-            occupancy,
-            classes,
-            occupancy_error_bound,
-            effort: monitor.effort(),
-        })
+        let gap = calc!(own.eta - optimum.eta).larger(T::nought());
+        own.error_bound += optimum.error_bound;
+        own.effort = monitor.effort();
+        Ok((own, (optimum.eta, gap)))
     })
 }
 
