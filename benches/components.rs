@@ -1,4 +1,4 @@
-//! Times parts of the engine on one thread: a pivot as models grow, the main kernel against the machine's limit,
+//! Times parts of the engine on one thread: a pivot as models grow, the machine's limits for the main kernels,
 //! and dashu against num-bigint.
 
 use std::hint::black_box;
@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use dashu_int::UBig;
 use dashu_int::ops::Gcd;
-use ndarray::Array2;
-use ndarray::linalg::general_mat_mul;
 use num_bigint::BigUint;
 use num_rational::Ratio;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use plp_mv::{Example, Settings, sweep};
 
@@ -34,14 +34,53 @@ fn growth(name: &str, example: Example) -> plp_mv::Result<()> {
     Ok(())
 }
 
-/// The speed of adding a product of this rank to a square matrix.
-fn gigaflops(size: usize, rank: usize) -> f64 {
-    let (factor, mut sum) = (
-        Array2::from_elem((size, rank), 0.5),
-        Array2::<f64>::zeros((size, size)),
-    );
-    let micros = time(|| general_mat_mul(-1.0, &factor, &factor.t(), 1.0, &mut sum));
-    2e-3 * (size * size * rank) as f64 / micros
+/// Multiply-adds that never leave the registers. It returns how many operations it made.
+struct Peak;
+
+impl pulp::WithSimd for Peak {
+    type Output = usize;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> usize {
+        let (half, rounds) = (simd.splat_f64s(black_box(0.5)), 100_000);
+        let mut sums = black_box([half; 12]);
+        for _ in 0..rounds {
+            for sum in &mut sums {
+                *sum = simd.mul_add_e_f64s(half, half, *sum);
+            }
+        }
+        black_box(sums);
+        2 * rounds * sums.len() * S::F64_LANES
+    }
+}
+
+fn gigaflops() -> f64 {
+    let run = || pulp::Arch::new().dispatch(Peak);
+    1e-3 * run() as f64 / time(run)
+}
+
+/// The speed of reading this many bytes in order, again and again.
+fn gigabytes(bytes: usize) -> f64 {
+    let words = vec![1u64; bytes / 8];
+    let micros = time(|| {
+        pulp::Arch::new().dispatch(|| black_box(&words).iter().fold(0, |all, word| all ^ word))
+    });
+    1e-3 * bytes as f64 / micros
+}
+
+/// Nanoseconds for each read of a random state's potentials.
+fn random_read(states: usize) -> f64 {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let targets: Vec<u32> = (0..5 * states)
+        .map(|_| random.random_range(0..states as u32))
+        .collect();
+    let potentials = vec![[1u64; 2]; states];
+    let micros = time(|| {
+        black_box(&targets)
+            .iter()
+            .fold(0, |all, &next| all ^ potentials[next as usize][0])
+    });
+    1e3 * micros / targets.len() as f64
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -58,10 +97,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for levels in [20, 63] {
         growth(&format!("tandem {levels}"), Example::Tandem(levels))?;
     }
+    println!("\nArithmetic peaks at {:.0} GFLOP/s.", gigaflops());
     println!(
-        "\nOn 2,000 states a block of 64 updates runs at {:.0} GFLOP/s, and a square product at {:.0}.\n",
-        gigaflops(2000, 64),
-        gigaflops(2000, 2000)
+        "512 kB are read in order at {:.0} GB/s, and 256 MB at {:.0}.",
+        gigabytes(1 << 19),
+        gigabytes(1 << 28)
+    );
+    println!(
+        "A random read takes {:.1} ns among 100,000 states, and {:.1} ns among a million.\n",
+        random_read(100_000),
+        random_read(1_000_000)
     );
     println!("| operation | as used, µs | the alternative, µs |\n| --- | --- | --- |");
 

@@ -62,6 +62,7 @@ mod search;
 mod settings;
 mod simplex;
 mod solver;
+mod threads;
 mod total;
 
 pub use check::{Check, Verdict, check};

@@ -6,7 +6,23 @@ use std::time::Instant;
 
 use crate::error::{Error, Result};
 
-pub(crate) type Callback = Arc<dyn Fn(u64) -> bool + Send + Sync>;
+pub(crate) type Callback = Arc<dyn Fn(Progress) -> bool + Send + Sync>;
+
+/// How far a computation has come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Progress {
+    /// The pivots and solves so far.
+    pub steps: u64,
+    /// The share of the range of the rewards whose pieces are known, or in which a search has ruled out a better mean.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub share: f64,
+}
+
+/// The part of the range of the rewards between two λ, in units of 2⁻³² of it. A scaled y in [−1, 1] has about λ = 2y.
+fn extent(ends: [f64; 2]) -> u64 {
+    let [from, to] = ends.map(|lambda| lambda.clamp(-2.0, 2.0));
+    ((to - from).abs() * f64::from(1 << 30)) as u64
+}
 
 /// What a result cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,10 +76,12 @@ pub enum Forced {
     Iteration,
     Krylov,
     DenseInverse,
+    Shortlist,
     Windows,
     Blocks,
     Merging,
     Lists,
+    Ranges,
     DoubleDouble,
     WideFloats,
 }
@@ -74,6 +92,9 @@ pub struct Monitor {
     callback: Option<Callback>,
     forced: Option<Forced>,
     steps: AtomicU64,
+    /// The extents of λ that are to be covered, and those that are.
+    planned: AtomicU64,
+    covered: AtomicU64,
     counters: [AtomicU64; 6],
 }
 
@@ -87,12 +108,39 @@ impl Monitor {
     }
 
     pub(crate) fn advance(&self, steps: u64) -> Result<()> {
-        match &self.callback {
-            Some(callback) if !callback(self.steps.fetch_add(steps, Ordering::Relaxed) + steps) => {
-                Err(Error::Interrupted)
-            }
-            _ => Ok(()),
+        let Some(callback) = &self.callback else {
+            return Ok(());
+        };
+        let [covered, planned] =
+            [&self.covered, &self.planned].map(|extent| extent.load(Ordering::Relaxed) as f64);
+        let progress = Progress {
+            steps: self.steps.fetch_add(steps, Ordering::Relaxed) + steps,
+            share: (covered / planned.max(1.0)).min(1.0),
+        };
+        callback(progress).then_some(()).ok_or(Error::Interrupted)
+    }
+
+    /// Announces that the λ between `ends` will be covered, in each of so many LPs.
+    pub(crate) fn plan(&self, ends: [f64; 2], lps: usize) {
+        self.planned
+            .fetch_add(extent(ends) * lps as u64, Ordering::Relaxed);
+    }
+
+    pub(crate) fn cover(&self, ends: [f64; 2]) {
+        if self.callback.is_some() {
+            self.covered.fetch_add(extent(ends), Ordering::Relaxed);
         }
+    }
+
+    /// Reports a search that has only the y between these ends left.
+    pub(crate) fn leave_open(&self, open: impl Iterator<Item = [f64; 2]>) {
+        let (whole, open) = (
+            extent([-2.0, 2.0]),
+            open.map(|ends| extent(ends.map(|y| 2.0 * y))).sum(),
+        );
+        self.planned.store(whole, Ordering::Relaxed);
+        self.covered
+            .store(whole.saturating_sub(open), Ordering::Relaxed);
     }
 
     pub(crate) fn count(&self, counter: Counter) {
@@ -132,4 +180,38 @@ pub(crate) fn phase<R>(name: &str, work: impl FnOnce() -> R) -> R {
     let result = work();
     log::info!("{name}: {:.3} s", start.elapsed().as_secs_f64());
     result
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, Mutex};
+
+    use crate::{Example, Settings};
+
+    #[test]
+    fn progress_runs_through_the_range() {
+        let model = Example::Inventory(12).model::<f64>().unwrap();
+        for is_sweep in [true, false] {
+            let shares = Arc::new(Mutex::new(Vec::new()));
+            let seen = shares.clone();
+            let settings = Settings::new().threads(1).watch(move |progress| {
+                seen.lock().unwrap().push(progress.share);
+                true
+            });
+            if is_sweep {
+                crate::sweep(&model, &settings).unwrap();
+            } else {
+                crate::solve(&model, &settings).unwrap();
+            }
+            let shares = shares.lock().unwrap();
+            assert!(
+                shares[0] == 0.0 && shares[shares.len() - 1] > 0.8,
+                "{shares:?}"
+            );
+            assert!(
+                shares.is_sorted() && shares.iter().any(|share| (0.2..0.8).contains(share)),
+                "{shares:?}"
+            );
+        }
+    }
 }

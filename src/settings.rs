@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
-use crate::monitor::{Callback, Forced, Monitor};
+use crate::monitor::{Callback, Forced, Monitor, Progress};
 use crate::{Error, Number, Result};
 
 /// Each step has nodes of its own, so a longer horizon could not fit.
@@ -266,6 +266,10 @@ impl<T: Number> Settings<T> {
     /// Calls `callback` often, from any thread, with the number of pivots and solves so far.
     /// If it returns `false` the computation ends with [`Error::Interrupted`].
     pub fn on_progress(self, callback: impl Fn(u64) -> bool + Send + Sync + 'static) -> Self {
+        self.watch(move |progress| callback(progress.steps))
+    }
+
+    pub(crate) fn watch(self, callback: impl Fn(Progress) -> bool + Send + Sync + 'static) -> Self {
         Self {
             callback: Some(Arc::new(callback)),
             ..self

@@ -3,20 +3,25 @@
 //! The modular arithmetic is only a quick way to a candidate. The proof is the last step, which checks in
 //! integers that each basic advantage is zero and finds the interval on which no other is negative.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use dashu_int::IBig;
-use dashu_int::ops::{BitTest, RemEuclid, UnsignedAbs};
+use dashu_int::ops::{BitTest, UnsignedAbs};
 use num_rational::BigRational;
 use rayon::prelude::*;
 
+use super::remainders::Remainders;
+use super::screen::contenders;
 use crate::Result;
 use crate::factor::{Basis, Factors, Pattern, Rooted, Tableau};
 use crate::lp::OccupancyLp;
 use crate::lp::path::Change;
 use crate::model::components::recurrent_classes;
 use crate::monitor::Monitor;
-use crate::number::{Field, Modular, from_integers, least_common_multiple, primes, to_integer};
+use crate::number::{
+    Field, Modular, Scalar, from_integers, least_common_multiple, quotient, to_integer,
+};
 
 /// A policy's exact moments, and the interval of λ on which its basis is optimal. `None` is an infinite end.
 pub(crate) struct Proven {
@@ -53,76 +58,7 @@ pub struct IntegerLp {
     rows: Vec<Scaled>,
     /// The second moment and the mean of each pair.
     costs: Vec<Scaled>,
-}
-
-/// A ratio with a float that is close to it, so that most comparisons need no long products.
-struct Ratio {
-    numerator: IBig,
-    /// Positive.
-    denominator: IBig,
-    near: f64,
-}
-
-impl Ratio {
-    fn new(numerator: IBig, denominator: IBig) -> Self {
-        let surplus = (&denominator).unsigned_abs().bit_len().saturating_sub(200);
-        let near =
-            (&numerator >> surplus).to_f64().value() / (&denominator >> surplus).to_f64().value();
-        Self {
-            numerator,
-            denominator,
-            near,
-        }
-    }
-
-    fn below(&self, other: &Self) -> bool {
-        if (self.near - other.near).abs() > 1e-12 * (1.0 + self.near.abs() + other.near.abs()) {
-            return self.near < other.near;
-        }
-        &self.numerator * &other.denominator < &other.numerator * &self.denominator
-    }
-}
-
-/// The Chinese remainder theorem for a set of primes.
-struct Remainders {
-    primes: Vec<u64>,
-    product: IBig,
-    /// For each prime, the number that is 1 modulo it and 0 modulo the others.
-    selectors: Vec<IBig>,
-}
-
-impl Remainders {
-    fn covering(bits: usize) -> Self {
-        let primes: Vec<u64> = primes().take(bits / 61 + 1).collect();
-        let product: IBig = primes.iter().map(|&prime| IBig::from(prime)).product();
-        let selector = |&prime: &u64| {
-            let others = &product / prime;
-            Modular::with_prime(prime, || {
-                calc!(Modular::unit() / Modular::from_integer(&others)).residue()
-            }) * others
-        };
-        Self {
-            selectors: primes.iter().map(selector).collect(),
-            primes,
-            product,
-        }
-    }
-
-    /// The integer nearest zero with these residues.
-    fn combine(&self, residues: impl Iterator<Item = u64>) -> IBig {
-        let sum: IBig = self
-            .selectors
-            .iter()
-            .zip(residues)
-            .map(|(selector, residue)| selector * residue)
-            .sum();
-        let value = IBig::from(sum.rem_euclid(&self.product));
-        if &value << 1 > self.product {
-            value - &self.product
-        } else {
-            value
-        }
-    }
+    floats: OccupancyLp<f64>,
 }
 
 /// One basis to evaluate.
@@ -146,6 +82,7 @@ impl IntegerLp {
         Self {
             rows: rows.collect(),
             costs: costs.collect(),
+            floats: lp.convert(Scalar::to_float),
             lp,
         }
     }
@@ -199,7 +136,7 @@ impl IntegerLp {
             .map(|candidate| (&candidate.scale).unsigned_abs().bit_len())
             .max();
         let remainders = Remainders::covering(longest.unwrap_or(0) + slack);
-        let residues: Vec<Vec<Vec<u64>>> = (remainders.primes.par_iter())
+        let residues: Vec<Vec<Vec<u64>>> = (remainders.primes().par_iter())
             .map(|&prime| {
                 monitor
                     .advance(0)
@@ -319,27 +256,36 @@ impl IntegerLp {
         }
         let (graph, gain) = (&self.lp.graph, &potentials[policy.len()]);
         // For each row, times its denominator: the expected next potentials, and `common`.
-        let sums: Vec<([IBig; 2], IBig)> = (self.rows.iter().enumerate())
-            .map(|(index, row)| {
-                let entries = || {
-                    row.numerators
-                        .iter()
-                        .zip(&graph.targets[graph.row_entries(index)])
-                };
-                let sum = |part: usize| {
-                    entries()
-                        .map(|(p, &next)| p * &potentials[next as usize][part])
-                        .sum()
-                };
-                ([sum(0), sum(1)], common * &row.denominator)
-            })
+        let sums = vec![OnceCell::new(); self.rows.len()];
+        let of_row = |index: usize| {
+            let row = &self.rows[index];
+            let entries = || {
+                row.numerators
+                    .iter()
+                    .zip(&graph.targets[graph.row_entries(index)])
+            };
+            let sum = |part: usize| {
+                entries()
+                    .map(|(p, &next)| p * &potentials[next as usize][part])
+                    .sum::<IBig>()
+            };
+            ([sum(0), sum(1)], common * &row.denominator)
+        };
+        let near: Vec<[f64; 2]> = potentials
+            .iter()
+            .map(|parts| parts.each_ref().map(|part| quotient(part, common)))
             .collect();
+        let contends = contenders(&self.floats, &near);
         // The least of −λ on the left, and of λ on the right, at which an advantage turns negative.
-        let mut ends: [Option<Ratio>; 2] = [None, None];
+        let mut ends: [Option<[IBig; 2]>; 2] = [None, None];
         for (state, &basic) in policy.iter().enumerate() {
             let with_gain = [0, 1].map(|part| &potentials[state][part] + &gain[part]);
-            for pair in graph.pairs(state) {
-                let (cost, (next, unit)) = (&self.costs[pair], &sums[graph.rows[pair] as usize]);
+            for pair in graph
+                .pairs(state)
+                .filter(|&pair| contends[pair] || pair == basic as usize)
+            {
+                let (cost, row) = (&self.costs[pair], graph.rows[pair] as usize);
+                let (next, unit) = sums[row].get_or_init(|| of_row(row));
                 let own = if self.lp.columns[pair].duration.is_nought() {
                     &potentials[state]
                 } else {
@@ -359,20 +305,22 @@ impl IntegerLp {
                     continue;
                 }
                 let end = &mut ends[usize::from(mean > IBig::ZERO)];
-                let ratio = Ratio::new(second, mean.unsigned_abs().into());
-                if end.as_ref().is_none_or(|end| ratio.below(end)) {
-                    *end = Some(ratio);
+                let size = IBig::from(mean.unsigned_abs());
+                if end
+                    .as_ref()
+                    .is_none_or(|[above, below]| &second * below < above * &size)
+                {
+                    *end = Some([second, size]);
                 }
             }
         }
-        let [from, to] =
-            ends.map(|end| end.map(|end| from_integers(&end.numerator, &end.denominator)));
+        let [from, to] = ends.map(|end| end.map(|[above, below]| from_integers(&above, &below)));
         let (mean, second) = (
             from_integers(&gain[1], common),
             from_integers(&gain[0], common),
         );
         let from = from.map(|from| -from);
-        let empty = matches!((&from, &to), (Some(from), Some(to)) if crate::number::Scalar::below(to, from));
+        let empty = matches!((&from, &to), (Some(from), Some(to)) if to.below(from));
         (!empty).then_some(Proven {
             mean,
             second,

@@ -16,6 +16,7 @@ use crate::number::tolerance::{
 use crate::number::{LONG_ROW, Scalar, worst};
 
 /// The sizes that rounding errors are proportional to, for the value and for the slope.
+#[derive(Clone)]
 pub(crate) struct Noise<T> {
     /// The largest residual of a basic pair.
     pub residual: Linear<T>,
@@ -49,12 +50,7 @@ pub(crate) struct Accuracy<T> {
 impl<T: Scalar> Accuracy<T> {
     pub fn new(lp: &OccupancyLp<T>, budget: f64, steps: T, largest_reward: f64) -> Self {
         let graph = &lp.graph;
-        let longest = graph
-            .row_starts
-            .windows(2)
-            .map(|bounds| bounds[1] - bounds[0])
-            .max()
-            .unwrap_or(0);
+
         let floats = |column: &Column<T>| [column.second.to_float(), column.mean.to_float()];
         let costs = || lp.columns.iter().filter(|_| !T::EXACT).map(floats);
         let is_random = |state: &usize| {
@@ -66,7 +62,7 @@ impl<T: Scalar> Accuracy<T> {
             budget,
             is_relative: true,
             steps,
-            rounding: T::roundoff().scaled((longest as usize).min(LONG_ROW) as f64 + 12.0),
+            rounding: T::roundoff().scaled(graph.longest_row().min(LONG_ROW) as f64 + 12.0),
             checkpoints: if T::EXACT {
                 Vec::new()
             } else {

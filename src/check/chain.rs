@@ -1,4 +1,4 @@
-//! An evaluation of one policy that shares no code with the engine: dense state reduction .
+//! An evaluation of one policy that shares no code with the engine: dense state reduction.
 
 use ndarray::{Array2, Axis, ShapeBuilder};
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Job;
 use super::options::{Output, Policies, Problem, optional, svg_path};
 use super::session::Session;
-use crate::output::{Format, figures, frontier, policy::Listing};
+use crate::output::{figures, frontier};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]
@@ -83,24 +83,10 @@ impl Job for Frontier {
         let (choice, format, whole) = (answer.as_ref(), self.output.format(), &|point| {
             found.policy(point)
         });
-        let policies = || Listing {
-            changes: Box::new(found.changes()),
-            whole,
-            in_full: self.policies.full,
-            optimal: None,
-        };
+
         session.finish(
             vec![
-                (
-                    paths[0],
-                    Box::new(|out| {
-                        policies().write(
-                            context,
-                            out,
-                            paths[0].map_or(Format::Csv, Format::of_path),
-                        )
-                    }),
-                ),
+                self.policies.output(context, found.changes(), whole, None),
                 (
                     paths[1],
                     Box::new(|out| {

@@ -30,7 +30,6 @@ Examples:
   plp-mv frontier model.csv --min-mean -3.5
   plp-mv solve model.csv --horizon 12 --start 0 --cvar 0.1
 
-
 A model is a table with the header state,action,next_state,probability,reward, or a file of Storm or PRISM.
 Exit status: 0 done; 1 a check failed or the result could not be certified; 2 bad input.";
 
@@ -153,6 +152,11 @@ fn is_closed_pipe(error: &Error) -> bool {
 
 /// Runs the command line, the program's name first, and returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    dispatch(arguments.into_iter().collect())
+}
+
+/// It is not generic, so that the commands are compiled once, here, and not again for each caller.
+fn dispatch(arguments: Vec<OsString>) -> u8 {
     let result = match Arguments::try_parse_from(arguments).map(Arguments::start_log) {
         Ok(Command::Sweep(job)) => job.dispatch(),
         Ok(Command::Solve(job)) => job.dispatch(),

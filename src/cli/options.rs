@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 
 use crate::error::quoted;
-use crate::output::Format;
+use crate::output::files::Writer;
 use crate::output::files::is_standard;
-use crate::{Base, Error, Number, Objective, ReadOptions, Result, Rewards, Settings};
+use crate::output::policy::Listing;
+use crate::output::{Context, Format};
+use crate::{Base, Error, Number, Objective, Policy, ReadOptions, Result, Rewards, Settings};
 
 /// Reads the value of an option, in the number type of the run.
 pub fn number<T: Number>(option: &str, text: &str) -> Result<T> {
@@ -203,6 +205,33 @@ pub struct Policies {
     /// With --policies, write every policy in full
     #[arg(long, requires = "policies")]
     pub full: bool,
+}
+
+impl Policies {
+    /// The output of `--policies`, with the fields of a [`Listing`].
+    pub fn output<'a, T: Number>(
+        &'a self,
+        context: &'a Context<T>,
+        changes: impl Iterator<Item = Vec<(&'a str, &'a str)>> + 'a,
+        whole: &'a dyn Fn(usize) -> Option<Policy>,
+        optimal: Option<usize>,
+    ) -> (Option<&'a Path>, Writer<'a>) {
+        let (path, listing) = (
+            self.policies.as_deref(),
+            Listing {
+                changes: Box::new(changes),
+                whole,
+                in_full: self.full,
+                optimal,
+            },
+        );
+        (
+            path,
+            Box::new(move |out| {
+                listing.write(context, out, path.map_or(Format::Csv, Format::of_path))
+            }),
+        )
+    }
 }
 
 /// Accepts a path for a plot.

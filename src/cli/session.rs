@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -22,6 +23,7 @@ const PATIENCE: Duration = Duration::from_millis(400);
 struct Progress {
     bar: ProgressBar,
     shown: Once,
+    percent: AtomicU64,
 }
 
 impl Progress {
@@ -33,6 +35,7 @@ impl Progress {
             bar: ProgressBar::with_draw_target(length, ProgressDrawTarget::hidden())
                 .with_style(style),
             shown: Once::new(),
+            percent: AtomicU64::new(0),
         })
     }
 
@@ -144,12 +147,18 @@ impl<T: Number> Session<T> {
         })
     }
 
-    /// Runs `work` with a progress bar. The number of pivots is not known in advance, so the bar only counts.
+    /// Runs `work` with a progress bar.
     pub fn compute<R>(&self, work: impl FnOnce(&Model<T>, &Settings<T>) -> Result<R>) -> Result<R> {
-        match Progress::new(None, "{spinner} {human_pos} pivots and solves in {elapsed}") {
+        match Progress::new(None, "{prefix}{human_pos} pivots and solves in {elapsed}") {
             Some(progress) => {
-                let watched = self.settings.clone().on_progress(move |steps| {
-                    progress.advance_to(steps);
+                let watched = self.settings.clone().watch(move |now| {
+                    let percent = (100.0 * now.share) as u64;
+                    if progress.percent.swap(percent, Ordering::Relaxed) != percent {
+                        progress
+                            .bar
+                            .set_prefix(format!("{percent}% of the reward range done, "));
+                    }
+                    progress.advance_to(now.steps);
                     true
                 });
                 work(&self.model, &watched)

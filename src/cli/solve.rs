@@ -30,7 +30,6 @@ pub struct Solve {
     #[arg(long, value_name = "ALPHA", allow_hyphen_values = true, conflicts_with_all = ["beta", "variance_only", "method", "initial_y", "seed", "trace"])]
     cvar: Option<String>,
     /// The algorithm
-
     #[arg(long, default_value = "bound")]
     method: MethodName,
     /// For the local method: the first y
@@ -121,11 +120,8 @@ impl Job for Solve {
         let session = Session::open(&self.problem, settings, &paths)?;
         let (found, context) = (&session.compute(crate::solve)?, &session.context());
         super::tell_notices(&found.notices);
-        let totals = session.totals(&found.policy)?;
-        let (totals, neutral) = (
-            totals.as_ref(),
-            session.risk_neutral(totals.is_some() && self.plot.is_some())?,
-        );
+        let totals = found.distribution.as_ref();
+        let neutral = session.risk_neutral(totals.is_some() && self.plot.is_some())?;
         session.finish(
             vec![
                 (
@@ -149,7 +145,7 @@ impl Job for Solve {
                 (
                     paths[2],
                     Box::new(|out| {
-                        solution::write(context, found, name, totals, out, self.output.format())
+                        solution::write(context, found, name, out, self.output.format())
                     }),
                 ),
             ],

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::options::{BaseName, Output, Policies, Problem, number, optional, svg_path};
 use super::session::Session;
 use super::{Job, tell_notices};
-use crate::output::{Format, curve, figures, policy::Listing, total};
+use crate::output::{Format, curve, figures, total};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]
@@ -68,14 +68,9 @@ impl Job for Sweep {
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
         tell_notices(found.notices());
 
-        let format = |index: usize| paths[index].map_or(Format::Csv, Format::of_path);
+        let format = paths[0].map_or(Format::Csv, Format::of_path);
         let whole = &|piece| found.policy(piece);
-        let policies = || Listing {
-            changes: Box::new(found.changes()),
-            whole,
-            in_full: self.policies.full,
-            optimal: Some(found.optimum().piece),
-        };
+
         let totals = session.totals(&found.optimum().policy)?;
         let (totals, neutral) = (
             totals.as_ref(),
@@ -85,12 +80,10 @@ impl Job for Sweep {
             vec![
                 (
                     paths[0],
-                    Box::new(|out| curve::write_pivots(context, found, out, format(0))),
+                    Box::new(|out| curve::write_pivots(context, found, out, format)),
                 ),
-                (
-                    paths[1],
-                    Box::new(|out| policies().write(context, out, format(1))),
-                ),
+                self.policies
+                    .output(context, found.changes(), whole, Some(found.optimum().piece)),
                 (
                     paths[2],
                     Box::new(|out| {

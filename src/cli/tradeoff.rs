@@ -6,8 +6,8 @@ use super::Job;
 use super::options::{Output, Policies, Problem, optional, svg_path};
 use super::session::Session;
 use crate::error::quoted;
-use crate::output::policy::Listing;
-use crate::output::{Format, tradeoff};
+
+use crate::output::tradeoff;
 use crate::{Number, Other, Result};
 
 #[derive(clap::Args)]
@@ -70,12 +70,7 @@ impl Job for Tradeoff {
             .map(|limit| session.compute(|model, settings| found.limit(model, limit, settings)))
             .transpose()?;
         let (answer, whole) = (answer.as_ref(), &|point| found.policy(point));
-        let policies = || Listing {
-            changes: Box::new(found.changes()),
-            whole,
-            in_full: self.policies.full,
-            optimal: None,
-        };
+
         let names = [
             self.problem.reward_model.as_deref().unwrap_or("reward"),
             other,
@@ -85,16 +80,7 @@ impl Job for Tradeoff {
         });
         session.finish(
             vec![
-                (
-                    paths[0],
-                    Box::new(|out| {
-                        policies().write(
-                            context,
-                            out,
-                            paths[0].map_or(Format::Csv, Format::of_path),
-                        )
-                    }),
-                ),
+                self.policies.output(context, found.changes(), whole, None),
                 (
                     paths[1],
                     Box::new(|out| tradeoff::plot(found, answer, names, out)),

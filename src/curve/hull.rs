@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::lp::path::{Change, Cursor, Line, Path, Target, Vertex};
 use crate::model::Labels;
+use crate::model::reach::Recurrence;
 use crate::monitor::{Effort, Monitor};
 use crate::total::TotalLp;
 use crate::{Number, Policy, Result};
@@ -16,6 +17,15 @@ use crate::{Number, Policy, Result};
 pub(crate) struct Detour {
     pub choices: Vec<(u32, u32)>,
     pub notice: Option<String>,
+}
+
+/// What is known of a policy once its way to the recurrent classes has been chosen.
+#[derive(Default)]
+pub(crate) struct Way {
+    /// Says so if a penalty remains on the way.
+    pub notice: Option<String>,
+    /// The weighted error of the line, if the policy was replaced by one whose line rounding cannot tell from it.
+    pub error: f64,
 }
 
 #[derive(Debug)]
@@ -50,29 +60,36 @@ impl<T: Number> Hull<T> {
         }
     }
 
-    /// Lets `choose` change each vertex's policy, given a λ at which its line alone is optimal.
+    /// Lets `choose` change each vertex's policy. It gets the recurrent states of an earlier one, to bring up to date.
     pub fn find_detours(
-        &self,
-        choose: impl Fn(usize, &mut Vec<u32>, &Target<T>) -> Result<Option<String>> + Sync,
-    ) -> Result<Vec<Detour>> {
-        let detour = |cursor: &mut Cursor<T>, vertex: usize| {
+        &mut self,
+        choose: impl Fn(&Self, usize, &mut Vec<u32>, &mut Recurrence) -> Result<Way> + Sync,
+    ) -> Result<()> {
+        let detour = |(cursor, recurrence): &mut (Cursor<T>, Recurrence), vertex: usize| {
             let basis = cursor.policy_of(self.vertices[vertex].measured_step);
             let mut policy = basis.to_vec();
-            let notice = choose(vertex, &mut policy, &self.target(vertex))?;
+            let Way { notice, error } = choose(self, vertex, &mut policy, recurrence)?;
             let choices = Change::between(basis, &policy)
                 .iter()
                 .map(|change| (change.state, change.new))
                 .collect();
-            Ok(Detour { choices, notice })
+            Ok((Detour { choices, notice }, error))
         };
-        (0..self.vertices.len())
+        let (detours, errors): (_, Vec<f64>) = (0..self.vertices.len())
             .into_par_iter()
-            .map_init(|| Cursor::new(&self.path), detour)
-            .collect()
+            .map_init(|| (Cursor::new(&self.path), Recurrence::default()), detour)
+            .collect::<Result<_>>()?;
+        for (vertex, error) in self.vertices.iter().zip(errors) {
+            let step = &mut self.path.steps[vertex.measured_step];
+            (step.error, step.line.moment_error) =
+                (step.error.max(error), step.line.moment_error.max(error));
+        }
+        self.detours = detours;
+        Ok(())
     }
 
     /// A λ at which one vertex alone is optimal.
-    fn target(&self, vertex: usize) -> Target<T> {
+    pub(super) fn target(&self, vertex: usize) -> Target<T> {
         match (self.start(vertex), self.start(vertex + 1)) {
             (_, None) => Target::Highest,
             (from, Some(to)) => {
@@ -121,7 +138,8 @@ impl<T: Number> Hull<T> {
         if let Some(total) = &self.total {
             return total
                 .policy(&self.target(vertex), &Monitor::default())
-                .expect("only a monitor can stop a pass");
+                .expect("only a monitor can stop a pass")
+                .0;
         }
         Policy::new(
             self.labels.clone(),

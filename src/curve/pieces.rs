@@ -376,13 +376,22 @@ impl<T: Number> Curve<T> {
     /// A bound on the error of the curve at `y`. `None` outside the window.
     pub fn error_bound_at(&self, y: &T) -> Option<f64> {
         let by_grid = self.grid_error(y);
-        let (mean, y) = (
-            self.hull
-                .line(self.vertices[self.piece_at(y)?])
-                .mean
-                .to_float(),
-            self.units.scale.apply(y).to_float(),
+        // A breakpoint is rounded too, so a piece within that of y may be the true one.
+        let slack = T::slack(
+            4.0 * f64::EPSILON
+                * y.to_float()
+                    .abs()
+                    .max(self.units.scale.centre.to_float().abs()),
         );
+        let (own, near) = (
+            self.piece_at(y)?,
+            [calc!(y - slack), calc!(y + slack)].map(|end| self.piece_at(&end)),
+        );
+        let y = self.units.scale.apply(y).to_float();
+        let distance =
+            |piece: usize| (y - self.hull.line(self.vertices[piece]).mean.to_float()).abs();
+        let others = near.into_iter().flatten().filter(|&piece| piece != own);
+        let distance = distance(own) + others.map(distance).fold(0.0, f64::max);
         let rounding = 4.0
             * f64::EPSILON
             * (y.abs()
@@ -392,7 +401,7 @@ impl<T: Number> Curve<T> {
         Some(
             by_grid
                 + bounds::over(&self.hull, &self.units, [y - rounding, y + rounding])
-                + self.units.output_error((y - mean).abs() + rounding),
+                + self.units.output_error(distance + rounding),
         )
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::hull::{Detour, Hull};
+use super::hull::{Detour, Hull, Way};
 use super::pieces::Curve;
 use super::sweep::window_of;
 use super::units::Units;
@@ -328,13 +328,14 @@ pub(crate) fn join<T: Number>(curves: &[Curve<T>]) -> Result<Option<Curve<T>>> {
             })
         });
         let owners: Vec<_> = owners.collect();
-        hull.detours = hull.find_detours(|vertex, policy, _| {
+        hull.find_detours(|hull, vertex, policy, _| {
             let (own, vertex) = owners[hull.vertices[vertex].measured_step];
             *policy = own.policy(vertex).pairs;
-            Ok(own
+            let notice = own
                 .detours
                 .get(vertex)
-                .and_then(|detour| detour.notice.clone()))
+                .and_then(|detour| detour.notice.clone());
+            Ok(Way { notice, error: 0.0 })
         })?;
     }
     let ([from, _], [_, to]) = (ends(first), ends(last));

@@ -149,6 +149,7 @@ fn walk_total<T: Number>(
             allowed: allowed_gap(units, settings),
             monitor,
         };
+        monitor.plan(window.ends(), 1);
         let path = phase("walk", || blocks.cover(&window, base, ()))?;
         Ok(viewed(
             Hull {
@@ -209,9 +210,9 @@ fn walk<T: Number>(
         let mut hull = Hull::new(model.labels.clone(), path, notices, monitor.effort());
         let ways = Ways::new(&parts, settings, units, monitor);
         if ways.matter() {
-            hull.detours = phase("ways to the recurrent classes", || {
-                hull.find_detours(|vertex, policy, target| {
-                    ways.choose(policy, hull.line(vertex), target)
+            phase("ways to the recurrent classes", || {
+                hull.find_detours(|hull, vertex, policy, recurrence| {
+                    ways.choose(policy, hull.line(vertex), &hull.target(vertex), recurrence)
                 })
             })?;
         }

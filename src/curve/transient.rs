@@ -3,13 +3,15 @@
 
 use std::collections::HashMap;
 
+use super::hull::Way;
 use super::units::Units;
 use crate::error::quoted;
 use crate::factor::Passage;
 use crate::lp::Decomposition;
 use crate::lp::path::{Line, Target};
 use crate::model::Groups;
-use crate::model::components::{NONE, recurrent_classes, strong_components};
+use crate::model::components::{NONE, strong_components};
+use crate::model::reach::Recurrence;
 use crate::monitor::Monitor;
 use crate::number::accurate_sum;
 use crate::number::tolerance::{PENALTY, SMALLER_LOSS, VALUE_BUDGET};
@@ -18,15 +20,6 @@ use crate::{Error, Model, Number, Result, Rewards, Settings, Start};
 
 /// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
 const MAX_ROUNDS: usize = 50;
-
-fn marked(classes: &Groups<u32>, count: usize) -> Vec<bool> {
-    let mut is_member = vec![false; count];
-    classes
-        .items
-        .iter()
-        .for_each(|&state| is_member[state as usize] = true);
-    is_member
-}
 
 /// Numbers the states so that two with one number surely have the same long-run reward under a policy.
 struct Destinies<'a, T> {
@@ -145,6 +138,8 @@ pub(crate) struct Ways<'a, T> {
     monitor: &'a Monitor,
     /// Each pair's mean reward, if some state's way is not decided by an LP and the rewards there differ.
     rewards: Option<Vec<f64>>,
+    /// The probabilities, in that case.
+    chances: Vec<f64>,
 }
 
 impl<'a, T: Number> Ways<'a, T> {
@@ -155,8 +150,16 @@ impl<'a, T: Number> Ways<'a, T> {
         monitor: &'a Monitor,
     ) -> Self {
         let (model, graph) = (parts.model, &parts.model.graph);
-        let is_decided =
-            parts.is_discounted || parts.components[0].states.len() == graph.state_count();
+        // With one end component, only a state outside it has a way to choose.
+        let has_choice_outside = |states: &[u32]| {
+            let inside: usize = states
+                .iter()
+                .map(|&state| graph.pairs(state as usize).len())
+                .sum();
+            graph.rows.len() - inside > graph.state_count() - states.len()
+        };
+        let is_decided = parts.is_discounted
+            || matches!(&parts.components[..], [only] if !has_choice_outside(&only.states));
         let rewards = (!is_decided).then(|| {
             (0..graph.rows.len())
                 .map(|pair| model.payments.expected(pair).value.to_float())
@@ -179,6 +182,12 @@ impl<'a, T: Number> Ways<'a, T> {
             settings,
             units,
             monitor,
+            chances: model
+                .probabilities
+                .iter()
+                .take_while(|_| rewards.is_some())
+                .map(T::to_float)
+                .collect(),
             rewards,
         }
     }
@@ -189,69 +198,73 @@ impl<'a, T: Number> Ways<'a, T> {
         self.rewards.is_some() || (!self.parts.is_discounted && least < -PENALTY * self.units.floor)
     }
 
-    /// Changes `policy`, which has this line and is optimal at `target`, without changing its line. Returns a notice
-    /// if a penalty remains on its way.
+    /// Changes `policy`, which has this line and is optimal at `target`, without changing its line.
+    /// `recurrence` is that of any earlier policy.
     pub fn choose(
         &self,
         policy: &mut Vec<u32>,
         line: &Line<T>,
         target: &Target<T>,
-    ) -> Result<Option<String>> {
+        recurrence: &mut Recurrence,
+    ) -> Result<Way> {
         if !self.matter() {
-            return Ok(None);
+            return Ok(Way::default());
         }
         let (model, graph) = (self.parts.model, &self.parts.model.graph);
         let [mean, variance, _] = self.units.restore(line).map(|value| value.to_float());
-        self.lose_least(policy, mean)?;
         let least = mean
             - PENALTY
                 * (2.0 * variance.sqrt())
                     .max(mean.abs())
                     .max(self.units.floor);
+        let has_penalties = model.payments.range[0].value.to_float() < least;
+        if self.rewards.is_none() && !has_penalties {
+            return Ok(Way::default());
+        }
+        self.lose_least(policy, mean, recurrence)?;
         let is_penalised = |pair: usize| {
-            model
-                .payments
-                .of_pair(pair)
-                .any(|reward| reward.to_float() < least)
+            has_penalties
+                && model
+                    .payments
+                    .of_pair(pair)
+                    .any(|reward| reward.to_float() < least)
         };
-        let on_the_way = |policy: &[u32]| -> Vec<usize> {
-            let mut states: Vec<usize> = (0..policy.len())
-                .filter(|&state| is_penalised(policy[state] as usize))
-                .collect();
-            if !states.is_empty() {
-                let recurrent = marked(&recurrent_classes(graph, policy), policy.len());
-                states.retain(|&state| !recurrent[state]);
-            }
-            states
+        let on_the_way = |policy: &[u32], recurrence: &Recurrence| -> Vec<usize> {
+            (0..policy.len())
+                .filter(|&state| !recurrence.states[state] && is_penalised(policy[state] as usize))
+                .collect()
         };
-        if !on_the_way(policy).is_empty()
+        let mut error = 0.0;
+        if !on_the_way(policy, recurrence).is_empty()
             && let Some(other) = self.without(&is_penalised, line, target)?
         {
-            *policy = other;
-            self.lose_least(policy, mean)?;
+            (*policy, error) = other;
+            self.lose_least(policy, mean, recurrence)?;
         }
-        let (start, mut states) = (&self.parts.start, on_the_way(policy));
+        let (start, mut states) = (&self.parts.start, on_the_way(policy, recurrence));
         if !states.is_empty() && !start.is_empty() {
             let reached = graph.reached_by(policy, start.iter().map(|entry| entry.0));
             states.retain(|&state| reached[state]);
         }
-        Ok(states.first().map(|&state| {
+        let notice = states.first().map(|&state| {
             format!(
                 "the way to the best recurrent class takes a penalised step, which the long run does not count: \
                  action {} in state {}. No other way was found that does as well; a discount would count it",
                 quoted(model.labels.action(policy[state])),
                 quoted(model.labels.state(state as u32))
             )
-        }))
+        });
+        Ok(Way { notice, error })
     }
 
-    /// A policy with the same line that avoids the penalised pairs wherever a state has another.
+    /// A policy with the same line that avoids the penalised pairs wherever a state has another, and the weighted error
+    /// of that line for it.
     fn without(
         &self,
         is_penalised: &dyn Fn(usize) -> bool,
         line: &Line<T>,
         target: &Target<T>,
-    ) -> Result<Option<Vec<u32>>> {
+    ) -> Result<Option<(Vec<u32>, f64)>> {
         let (model, graph) = (self.parts.model, &self.parts.model.graph);
         let has_other: Vec<bool> = (0..graph.state_count())
             .map(|state| !graph.pairs(state).all(is_penalised))
@@ -270,23 +283,31 @@ impl<'a, T: Number> Ways<'a, T> {
             Err(Error::Uncertified(_)) => return Ok(None),
             found => found?,
         };
-        Ok((!found.line.differs(line)).then(|| {
-            found
-                .policy
-                .iter()
-                .map(|&pair| pairs[pair as usize])
-                .collect()
-        }))
+        let apart = |a: &T, b: &T, size: f64| calc!(a - b).to_float().abs() / size;
+        let distance = apart(&found.line.mean, &line.mean, line.size().mean).max(apart(
+            &found.line.second,
+            &line.second,
+            line.size().second,
+        ));
+        let policy = found.policy.iter().map(|&pair| pairs[pair as usize]);
+        Ok((!found.line.differs(line))
+            .then(|| (policy.collect(), distance + found.line.moment_error)))
     }
 
     /// Policy iteration on the expected total of mean − reward until a recurrent class, over the pairs that tie.
-    pub fn lose_least(&self, policy: &mut [u32], mean: f64) -> Result<()> {
+    /// `recurrence` becomes that of the policy.
+    pub fn lose_least(
+        &self,
+        policy: &mut [u32],
+        mean: f64,
+        recurrence: &mut Recurrence,
+    ) -> Result<()> {
+        let (model, graph) = (self.parts.model, &self.parts.model.graph);
+        recurrence.follow(graph, policy);
         let Some(rewards) = &self.rewards else {
             return Ok(());
         };
-        let (model, graph) = (self.parts.model, &self.parts.model.graph);
-        let classes = recurrent_classes(graph, policy);
-        let recurrent = marked(&classes, policy.len());
+        let recurrent = &recurrence.states;
         // In a component where the policy stays, the LP's potentials have chosen already.
         let mut is_open: Vec<bool> = (0..policy.len())
             .map(|state| !recurrent[state] && graph.pairs(state).len() > 1)
@@ -304,11 +325,13 @@ impl<'a, T: Number> Ways<'a, T> {
         if !is_open.contains(&true) {
             return Ok(());
         }
-        let destinies = Destinies::new(model, policy, self.settings.rewards);
+        // With one class, every way ends in it.
+        let destinies =
+            (recurrence.classes > 1).then(|| Destinies::new(model, policy, self.settings.rewards));
         let open = || (0..policy.len()).filter(|&state| is_open[state]);
         let tied: Vec<(u32, u32)> = open()
             .flat_map(|state| graph.pairs(state).map(move |pair| (state, pair)))
-            .filter(|&(state, pair)| destinies.ties(state, pair))
+            .filter(|&(state, pair)| destinies.as_ref().is_none_or(|own| own.ties(state, pair)))
             .map(|(state, pair)| (state as u32, pair as u32))
             .collect();
         if tied.len() <= open().count() {
@@ -323,10 +346,23 @@ impl<'a, T: Number> Ways<'a, T> {
                 f64::MIN
             })
         };
-        let chances: Vec<f64> = model.probabilities.iter().map(T::to_float).collect();
+        // A state that no way from an open one can pass needs no total.
+        let mut stopped = vec![true; policy.len()];
+        let mut met: Vec<usize> = open().collect();
+        while let Some(state) = met.pop() {
+            if !recurrent[state] && std::mem::take(&mut stopped[state]) {
+                let pairs = tied.get(state).iter().chain([&policy[state]]);
+                met.extend(
+                    pairs
+                        .flat_map(|&pair| graph.successors(pair as usize))
+                        .map(|&next| next as usize),
+                );
+            }
+        }
+        let chances = &self.chances;
         for _ in 0..MAX_ROUNDS {
             self.monitor.advance(0)?;
-            let mut passage = Passage::new(graph, &chances, policy, &recurrent, None)?;
+            let mut passage = Passage::new(graph, chances, policy, &stopped, None)?;
             let mut totals = passage.totals(
                 &policy
                     .iter()
@@ -334,7 +370,7 @@ impl<'a, T: Number> Ways<'a, T> {
                     .collect::<Vec<_>>(),
             )?;
             let mut better = policy.to_vec();
-            for state in passage.order().iter().map(|&state| state as usize) {
+            for state in passage.order() {
                 let total = |pair: u32| {
                     let terms = graph
                         .entries(pair as usize)
@@ -359,7 +395,12 @@ impl<'a, T: Number> Ways<'a, T> {
                 };
                 totals[state] = least.min(present);
             }
-            if better == policy || recurrent_classes(graph, &better).items != classes.items {
+            // Only a pair within an end component can close a new class.
+            let mut changed = better.iter().zip(&*policy).filter(|(new, old)| new != old);
+            let may_close = changed.any(|(&new, _)| model.end_components().inside[new as usize]);
+            if better == policy
+                || (may_close && Recurrence::of(graph, &better).states != *recurrent)
+            {
                 break;
             }
             policy.copy_from_slice(&better);

@@ -4,7 +4,8 @@
 //! rank-one correction beside the factors.
 
 use super::dense::{self, Correction};
-use super::sparse::Rooted;
+use super::product::add_product;
+use super::rooted::Rooted;
 use crate::lp::OccupancyLp;
 use crate::number::{Field, Scalar};
 
@@ -16,12 +17,24 @@ pub(crate) enum Factors<T> {
     Inverse(Vec<T>),
 }
 
+/// The columns that are solved for at once. They fill a line of the cache, and the factors are read once for all.
+pub(crate) const TOGETHER: usize = 8;
+
+/// A column of the inverse that was found before its pivot, when this many corrections had been made.
+#[derive(Debug)]
+struct Prepared<T> {
+    state: usize,
+    corrections: usize,
+    column: Vec<T>,
+}
+
 #[derive(Debug)]
 pub(crate) struct Basis<T> {
     factors: Factors<T>,
     corrections: Vec<Correction<T>>,
     /// For each correction, the column of the inverse that it was made with.
     columns: Vec<T>,
+    prepared: Vec<Prepared<T>>,
     /// The number of unknowns.
     size: usize,
     /// A row of zeros to work in.
@@ -72,9 +85,15 @@ impl<T: Field> Basis<T> {
             factors,
             corrections: Vec::new(),
             columns: Vec::new(),
+            prepared: Vec::new(),
             size: states + 1,
             spare: vec![T::nought(); states + 1],
         }
+    }
+
+    /// Whether some block has no factors, so that a solve takes long. Only hardware floats have such blocks.
+    pub fn is_iterated(&self) -> bool {
+        matches!(&self.factors, Factors::Sparse(basis) if basis.chain.pattern.blocks.iter().any(|block| block.is_iterated))
     }
 
     /// Whether an iterated block has failed to settle in some solve.
@@ -95,16 +114,28 @@ impl<T: Field> Basis<T> {
         self.corrections.len()
     }
 
-    /// How much of each correction's column to take from `solution`, a solution for the factors alone.
+    /// How much of each correction's column to take from `solution`, a solution with only the `first` so many of them.
     #[inline(always)]
-    fn weights(&self, solution: &[T]) -> Vec<T> {
-        let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len());
-        for correction in &self.corrections {
-            let mut known = T::nought();
-            correction
-                .overlaps
+    fn weights(&self, solution: &[T], first: usize) -> Vec<T> {
+        let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len() - first);
+        for correction in &self.corrections[first..] {
+            let mut known: [T; 8] = std::array::from_fn(|_| T::nought());
+            let (overlaps, earlier) = (
+                correction.overlaps[first..].as_chunks::<8>(),
+                weights.as_chunks::<8>(),
+            );
+            for (overlaps, earlier) in overlaps.0.iter().zip(earlier.0) {
+                for at in 0..8 {
+                    known[at].add_product(&overlaps[at], &earlier[at]);
+                }
+            }
+            let mut known = known
                 .iter()
-                .zip(&weights)
+                .fold(T::nought(), |sum, part| calc!(sum + part));
+            overlaps
+                .1
+                .iter()
+                .zip(earlier.1)
                 .for_each(|(overlap, weight)| known.add_product(overlap, weight));
             weights.push(calc!(
                 (dot(&correction.difference, solution) - known) * correction.inverse_pivot
@@ -113,20 +144,65 @@ impl<T: Field> Basis<T> {
         weights
     }
 
-    fn corrected(&self, mut solution: Vec<T>) -> Vec<T> {
+    fn corrected(&self, mut solution: Vec<T>, first: usize) -> Vec<T> {
         T::vectorised(
             #[inline(always)]
             || {
-                let weights: Vec<T> = self.weights(&solution).iter().map(T::negated).collect();
-                add_columns(&mut solution, &self.columns, &weights);
+                let weights: Vec<T> = self
+                    .weights(&solution, first)
+                    .iter()
+                    .map(T::negated)
+                    .collect();
+                add_columns(&mut solution, &self.columns[first * self.size..], &weights);
             },
         );
         solution
     }
 
+    /// Whether columns are much quicker to find together than singly.
+    pub fn gains_by_preparing(&self) -> bool {
+        matches!(self.factors, Factors::Sparse(_)) && !self.is_iterated()
+    }
+
+    pub fn is_prepared(&self, state: usize) -> bool {
+        self.prepared.iter().any(|prepared| prepared.state == state)
+    }
+
+    /// Finds the columns of `states` for pivots to come. The corrections are one matrix product, so this is for `f64`.
+    pub fn prepare(&mut self, states: [usize; TOGETHER]) {
+        let Factors::Sparse(factors) = &self.factors else {
+            return;
+        };
+        let (mut columns, corrections) = (factors.columns(states), self.corrections.len());
+        let mut weights: Vec<T> = columns
+            .chunks_exact(self.size)
+            .flat_map(|column| self.weights(column, 0))
+            .collect();
+        if let [Some(target), Some(earlier), Some(weights)] =
+            [&mut columns, &mut self.columns, &mut weights].map(|all| T::as_floats(all))
+        {
+            add_product(target, earlier, self.size, |i, j| {
+                -weights[j * corrections + i]
+            });
+        }
+        self.prepared
+            .drain(..self.prepared.len().saturating_sub(3 * TOGETHER));
+        let prepared = |(state, column): (usize, &[T])| Prepared {
+            state,
+            corrections,
+            column: column.to_vec(),
+        };
+        self.prepared.extend(
+            states
+                .into_iter()
+                .zip(columns.chunks_exact(self.size))
+                .map(prepared),
+        );
+    }
+
     /// The potentials and the gain for one cost in each state.
     pub fn solve(&self, costs: &[T]) -> Vec<T> {
-        self.corrected(match &self.factors {
+        let solution = match &self.factors {
             Factors::Sparse(lu) => lu.solve(costs),
             Factors::Inverse(inverse) => {
                 let mut solution = vec![T::nought(); self.size];
@@ -136,12 +212,24 @@ impl<T: Field> Basis<T> {
                 );
                 solution
             }
-        })
+        };
+        self.corrected(solution, 0)
     }
 
-    fn column(&self, state: usize) -> Vec<T> {
-        if let Factors::Inverse(inverse) = &self.factors {
-            return self.corrected(inverse[state * self.size..][..self.size].to_vec());
+    fn column(&mut self, state: usize) -> Vec<T> {
+        if let Some(at) = self
+            .prepared
+            .iter()
+            .position(|prepared| prepared.state == state)
+        {
+            let Prepared {
+                column,
+                corrections,
+                ..
+            } = self.prepared.remove(at);
+            return self.corrected(column, corrections);
+        } else if let Factors::Inverse(inverse) = &self.factors {
+            return self.corrected(inverse[state * self.size..][..self.size].to_vec(), 0);
         }
         let mut costs = vec![T::nought(); self.size - 1];
         costs[state] = T::unit();
@@ -214,10 +302,32 @@ impl<T: Scalar> Basis<T> {
 #[cfg(test)]
 mod tests {
     use super::super::choice::{Factoriser, Purpose};
+    use super::Factors;
     use crate::lp::{Decomposition, OccupancyLp};
     use crate::model::components::recurrent_classes;
     use crate::monitor::{Forced, Monitor};
-    use crate::{Example, Settings};
+    use crate::{Example, Model, ReadOptions, Settings};
+
+    /// Five seasons of six states, where a step may also stay, and may restart the year.
+    fn seasons(restart: f64) -> Model {
+        let mut table = "state,action,next_state,probability,reward\n".to_owned();
+        for (state, action) in (0..60).map(|pair| (pair / 2, pair % 2)) {
+            let next = |shift: usize| (state / 6 + 1) % 5 * 6 + (state + action + shift) % 6;
+            let steps = [
+                (next(0), 0.5),
+                (next(2), 0.25),
+                (next(3), 0.125 - restart),
+                (state, 0.125),
+                (0, restart),
+            ];
+            for (next, p) in steps {
+                table += &format!("{state},{action},{next},{p},{}\n", state * action % 7);
+            }
+        }
+        ReadOptions::new()
+            .read_from(table.as_bytes(), "seasons")
+            .unwrap()
+    }
 
     /// The gain and the differences of the potentials, by plain Gaussian elimination.
     fn textbook(lp: &OccupancyLp<f64>, policy: &[u32], costs: &[f64]) -> Vec<f64> {
@@ -253,18 +363,21 @@ mod tests {
             is_walk: false,
             iteration_fails: false,
         };
-        for example in [
+        let examples = [
             Example::Garnet(7, 1),
             Example::Garnet(110, 2),
             Example::Tandem(9),
             Example::Inventory(6),
-        ] {
+        ];
+        let models = examples
+            .iter()
+            .map(|example| example.model::<f64>().unwrap());
+        for (example, model) in models.chain([0.0, 0.0625].map(seasons)).enumerate() {
             for (purpose, forced) in [
                 (Purpose::WALK, None),
                 (Purpose::WALK, Some(Forced::DenseInverse)),
                 (solving, Some(Forced::Krylov)),
             ] {
-                let model = example.model::<f64>().unwrap();
                 let lp = Decomposition::new(&model, &Settings::new(), &model.scale)
                     .unwrap()
                     .components
@@ -279,6 +392,25 @@ mod tests {
                 let mut basis = Factoriser::new(purpose, count)
                     .factorise(&lp, &policy, &recurrent, &monitor)
                     .unwrap();
+                if let Factors::Sparse(factors) = &basis.factors
+                    && !basis.is_iterated()
+                {
+                    let blocks = &factors.chain.pattern.blocks;
+                    assert!(
+                        example < examples.len() || blocks.iter().any(|block| block.acyclic > 0)
+                    );
+                    let (visits, mut entering) = (factors.visits(), vec![0.0; count]);
+                    for (&pair, own) in policy.iter().zip(&visits) {
+                        lp.outcomes(pair)
+                            .for_each(|(next, p)| entering[next] += own * p);
+                    }
+                    assert!(
+                        visits
+                            .iter()
+                            .zip(entering)
+                            .all(|(own, entering)| (own - entering).abs() <= 1e-12 * own)
+                    );
+                }
                 let costs: Vec<f64> = (0..count).map(|state| (state as f64).sin()).collect();
                 for state in 0..6 {
                     let (found, expected) = (basis.solve(&costs), textbook(&lp, &policy, &costs));
@@ -290,6 +422,9 @@ mod tests {
                         (1..count).all(|at| (found[at] - found[0] - expected[at]).abs() < 1e-7),
                         "{example:?} {forced:?}"
                     );
+                    if state == 2 && basis.gains_by_preparing() {
+                        basis.prepare([4, 2, 0, 6, 5, 5, 5, 5]);
+                    }
                     basis.replace(&lp, state, policy[state], policy[state] + 1);
                     policy[state] += 1;
                     if state == 3 && forced == Some(Forced::DenseInverse) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::basis::{Basis, Factors};
 use super::dense;
 use super::pattern::Pattern;
-use super::sparse::Rooted;
+use super::rooted::Rooted;
 use crate::Result;
 use crate::lp::OccupancyLp;
 use crate::model::Graph;
@@ -35,6 +35,13 @@ const ENTRIES_PER_TRANSITION: usize = 600;
 /// The solves of one round by iteration take about this many multiplications for each transition.
 const ITERATION_WORK: f64 = 1000.0;
 
+/// A walk repays a factorisation of this many times the work: it serves 200 pivots, and a pivot by iteration takes about
+/// a seventh of a round.
+const ROUNDS_PER_FACTORISATION: f64 = 30.0;
+
+/// New factors are followed by new potentials, which take as long as this many multiplications for each state.
+const EVALUATION_WORK: f64 = 100.0;
+
 /// Ordering a well-mixed block of more states than this takes longer than iterating on it.
 const STATES_TO_ORDER: usize = 3000;
 
@@ -46,8 +53,10 @@ pub(super) fn would_fill(states: usize, transitions: usize, work: Option<f64>) -
     )
 }
 
-pub(super) fn is_hardware<T: Scalar>() -> bool {
-    T::as_floats(&mut []).is_some()
+/// Whether the basis of `policy` has no sparse factors worth making.
+pub(crate) fn fills_in(graph: &Graph, policy: &[u32]) -> Result<bool> {
+    let pattern = Pattern::new(graph, policy, &would_fill)?;
+    Ok(pattern.is_dense() || pattern.blocks.iter().any(|block| block.is_iterated))
 }
 
 /// Chooses the form of the factors, and remembers what can be used again.
@@ -106,11 +115,16 @@ impl Factoriser {
                 .position(|&recurrent| recurrent)
                 .unwrap_or(0) as u32;
         }
-        let may_iterate = is_hardware::<T>() && !self.purpose.iteration_fails;
+        let may_iterate = T::HARDWARE && !self.purpose.iteration_fails;
         let iterates = |states: usize, transitions: usize, work: Option<f64>| {
             let is_quicker =
                 !self.purpose.is_walk || states * states > ENTRIES_PER_TRANSITION * transitions;
-            let fills = would_fill(states, transitions, work);
+            let rounds = if self.purpose.is_walk {
+                ROUNDS_PER_FACTORISATION
+            } else {
+                1.0
+            };
+            let fills = would_fill(states, transitions, work.map(|work| work / rounds));
             if fills && work.is_some() {
                 self.filled.set(states);
             }
@@ -130,12 +144,14 @@ impl Factoriser {
             .transpose()?
             .flatten()
         {
-            (self.dense, self.capacity) = (true, (count / 16).clamp(24, 64).min(count));
+            (self.dense, self.capacity) = (true, (count / 8).clamp(24, 64).min(count));
             return Ok(Basis::new(Factors::Inverse(inverse), count));
         }
         // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.
-        let vector_speed = if is_hardware::<T>() { 8.0 } else { 2.0 };
-        let work = pattern.work() + 16.0 * pattern.later.items.len() as f64;
+        let vector_speed = if T::HARDWARE { 8.0 } else { 2.0 };
+        let work = pattern.work()
+            + 16.0 * pattern.later.items.len() as f64
+            + EVALUATION_WORK * count as f64;
         self.capacity = ((vector_speed * work / count as f64).sqrt() as usize).clamp(8, 200);
         let leak = if T::from_float(f64::MAX).scaled(2.0).is_number() {
             T::nought()
@@ -170,17 +186,26 @@ pub(super) fn often_visited<T: Scalar>(
     policy: &[u32],
     recurrent: &[bool],
 ) -> u32 {
-    let mut mass: Vec<f64> = recurrent
+    let visited = || (0..policy.len()).filter(|&state| recurrent[state]);
+    let steps = |state: usize| {
+        graph.entries(policy[state] as usize).map(move |at| {
+            (
+                state as u32,
+                graph.targets[at],
+                probabilities[at].to_float() as f32,
+            )
+        })
+    };
+    let steps: Vec<(u32, u32, f32)> = visited().flat_map(steps).collect();
+    let mut mass: Vec<f32> = recurrent
         .iter()
-        .map(|&recurrent| f64::from(u8::from(recurrent)))
+        .map(|&recurrent| u8::from(recurrent).into())
         .collect();
     for _ in 0..12 {
         let mut next = mass.clone();
-        for (&pair, mass) in policy.iter().zip(&mass).filter(|(_, mass)| **mass > 0.0) {
-            graph.entries(pair as usize).for_each(|at| {
-                next[graph.targets[at] as usize] += 3.0 * mass * probabilities[at].to_float()
-            });
-        }
+        steps
+            .iter()
+            .for_each(|&(state, to, p)| next[to as usize] += 3.0 * mass[state as usize] * p);
         mass = next;
     }
     (0..mass.len())

@@ -1,9 +1,6 @@
-//! The dense inverse of a basis, in hardware floats. Matrices are stored by columns, so ndarray sees each one
-//! transposed.
+//! The dense inverse of a basis, in hardware floats. Matrices are stored by columns.
 
-use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
-
+use super::product::add_product;
 use crate::Result;
 use crate::lp::OccupancyLp;
 use crate::monitor::Monitor;
@@ -11,6 +8,9 @@ use crate::number::{Field, Scalar};
 
 /// The columns that one round of elimination takes. The rest is updated by one matrix product.
 const PANEL: usize = 48;
+
+/// The columns that corrections are applied to at a time, so that they are fetched from memory once and not twice.
+const STRIP: usize = 96;
 
 /// One replaced row of a basis.
 #[derive(Clone, Debug)]
@@ -20,24 +20,6 @@ pub(super) struct Correction<T> {
     /// `difference` times the column of each earlier correction.
     pub overlaps: Vec<T>,
     pub inverse_pivot: T,
-}
-
-fn columns_of(values: &[f64], height: usize) -> ArrayView2<'_, f64> {
-    ArrayView2::from_shape((values.len() / height, height), values).expect("the columns are whole")
-}
-
-/// Adds `factor` × `columns` × W to `target`, where row j of `weights` is column j of W.
-fn add_product(target: &mut [f64], factor: f64, columns: &[f64], weights: ArrayView2<f64>) {
-    let height = columns.len() / weights.ncols();
-    let mut target = ArrayViewMut2::from_shape((target.len() / height, height), target)
-        .expect("the columns are whole");
-    general_mat_mul(
-        factor,
-        &weights,
-        &columns_of(columns, height),
-        1.0,
-        &mut target,
-    );
 }
 
 #[inline(always)]
@@ -56,7 +38,7 @@ pub(super) fn inverse<T: Scalar>(
     root: u32,
     monitor: &Monitor,
 ) -> Result<Option<Vec<T>>> {
-    if T::as_floats(&mut []).is_none() {
+    if !T::HARDWARE {
         return Ok(None);
     }
     let (count, size) = (policy.len(), policy.len() + 1);
@@ -95,7 +77,7 @@ fn invert(matrix: &mut [f64], size: usize, monitor: &Monitor) -> Result<()> {
                 rows.clone().for_each(|row| column.swap(row, swaps[row]));
                 taken.extend(column[rows.clone()].iter_mut().map(std::mem::take));
             }
-            add_product(others, 1.0, panel, columns_of(&taken, rows.len()));
+            add_product(others, panel, size, |i, j| taken[j * rows.len() + i]);
         }
     }
     for (row, &other) in swaps
@@ -140,29 +122,48 @@ fn eliminate(panel: &mut [f64], size: usize, swaps: &mut Vec<usize>) {
 
 /// Applies `corrections` to `inverse`: it loses `columns` × W, where W is the corrections' rows of the new inverse.
 pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections: &[Correction<T>]) {
-    let count = corrections.len();
-    let height = columns.len() / count;
-    let width = inverse.len() / height;
-    let mut weights = Array2::<f64>::zeros((count, width));
+    let (count, height) = (corrections.len(), columns.len() / corrections.len());
     let entries: usize = corrections
         .iter()
         .map(|correction| correction.difference.len())
         .sum();
-    if 12 * entries > count * height {
-        let mut differences = Array2::<f64>::zeros((count, height));
+    let differences = (12 * entries > count * height).then(|| {
+        let mut rows = vec![0.0; count * height];
         for (index, correction) in corrections.iter().enumerate() {
             correction
                 .difference
                 .iter()
-                .for_each(|(at, entry)| differences[(index, *at as usize)] = entry.to_float());
+                .for_each(|(at, entry)| rows[*at as usize * count + index] = entry.to_float());
         }
-        general_mat_mul(
-            1.0,
-            &differences,
-            &columns_of(inverse, height).t(),
-            0.0,
-            &mut weights,
-        );
+        rows
+    });
+    for strip in inverse.chunks_mut(STRIP * height) {
+        let weights = weights(strip, height, corrections, differences.as_deref());
+        let width = strip.len() / height;
+        add_product(strip, columns, height, |i, j| -weights[i * width + j]);
+    }
+}
+
+/// The rows of W for some columns of the inverse. `differences` holds those of the corrections as a matrix, if they are
+/// not sparse.
+fn weights<T: Scalar>(
+    inverse: &[f64],
+    height: usize,
+    corrections: &[Correction<T>],
+    differences: Option<&[f64]>,
+) -> Vec<f64> {
+    let (count, width) = (corrections.len(), inverse.len() / height);
+    let mut weights = vec![0.0; count * width];
+    if let Some(differences) = differences {
+        let mut product = weights.clone();
+        add_product(&mut product, differences, count, |i, j| {
+            inverse[j * height + i]
+        });
+        for (index, row) in weights.chunks_exact_mut(width).enumerate() {
+            row.iter_mut()
+                .zip(product.chunks_exact(count))
+                .for_each(|(weight, column)| *weight = column[index]);
+        }
     } else {
         // Eight columns stay in the cache while every correction picks its entries from them.
         for (block, columns) in inverse.chunks(8 * height).enumerate() {
@@ -176,10 +177,7 @@ pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections:
                         .zip(columns)
                         .for_each(|(sum, column)| *sum += entry.to_float() * column[*at as usize]);
                 }
-                weights
-                    .row_mut(index)
-                    .split_at(Axis(0), 8 * block)
-                    .1
+                weights[index * width..][8 * block..width]
                     .iter_mut()
                     .zip(sums)
                     .for_each(|(weight, sum)| *weight = sum);
@@ -187,12 +185,11 @@ pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections:
         }
     }
     // Forward substitution: each correction acts on the inverse that the earlier ones left.
-    let rows = weights.as_slice_mut().expect("a new array is contiguous");
     f64::vectorised(
         #[inline(always)]
         || {
             for (index, correction) in corrections.iter().enumerate() {
-                let (earlier, own) = rows[..(index + 1) * width].split_at_mut(index * width);
+                let (earlier, own) = weights[..(index + 1) * width].split_at_mut(index * width);
                 for (overlap, earlier) in
                     correction.overlaps.iter().zip(earlier.chunks_exact(width))
                 {
@@ -203,5 +200,5 @@ pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections:
             }
         },
     );
-    add_product(inverse, -1.0, columns, weights.t());
+    weights
 }

@@ -3,16 +3,20 @@
 mod basis;
 mod choice;
 mod dense;
+mod feedback;
 mod krylov;
 pub(crate) mod occupancy;
+mod ordering;
 mod passage;
 mod pattern;
+mod product;
+mod rooted;
 mod sparse;
 mod tableau;
 
-pub(crate) use basis::{Basis, Factors};
-pub(crate) use choice::{Factoriser, Purpose};
+pub(crate) use basis::{Basis, Factors, TOGETHER};
+pub(crate) use choice::{Factoriser, Purpose, fills_in};
 pub(crate) use passage::Passage;
 pub(crate) use pattern::Pattern;
-pub(crate) use sparse::Rooted;
+pub(crate) use rooted::Rooted;
 pub(crate) use tableau::{Linear, Tableau};

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::choice::{often_visited, well_rooted, would_fill};
 use super::pattern::Pattern;
-use super::sparse::{Chain, Rooted};
+use super::rooted::Rooted;
+use super::sparse::Chain;
 use crate::lp::OccupancyLp;
 use crate::model::components::recurrent_classes;
 use crate::monitor::{Forced, Monitor};
@@ -33,12 +34,18 @@ pub(crate) fn occupancy<T: Number>(
             && lp.steps.is_some()
             && (monitor.forces(Forced::Krylov) || would_fill(states, transitions, work))
     };
-    let mut pattern = Arc::new(Pattern::new(&lp.graph, &policy, &iterates)?);
+    let mut pattern = Arc::new(Pattern::without_feedback_sets(
+        &lp.graph, &policy, &iterates,
+    )?);
     if pattern.blocks.iter().any(|block| block.is_iterated) {
         if let Some((visits, error)) = iterate(&lp.convert(T::to_float), pattern, root, monitor)? {
             return Ok((visits.into_iter().map(T::from_float).collect(), error));
         }
-        pattern = Arc::new(Pattern::new(&lp.graph, &policy, &|_, _, _| false)?);
+        pattern = Arc::new(Pattern::without_feedback_sets(
+            &lp.graph,
+            &policy,
+            &|_, _, _| false,
+        )?);
     }
     // A visit count is a ratio of sums of products of one probability from each row (the Markov chain tree theorem),
     // and each step of the reduction moves the rows that it touches by a few roundoffs.

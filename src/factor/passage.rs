@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::choice::{is_hardware, would_fill};
+use super::choice::would_fill;
 use super::pattern::Pattern;
 use super::sparse::Chain;
 use crate::Result;
@@ -11,9 +11,11 @@ use crate::number::Scalar;
 
 /// The steps of a policy before it reaches the states that are `stopped`, or until a discount ends it.
 pub(crate) struct Passage<T> {
+    /// The states that are not stopped, and each state's place among them. The stopped ones share the place after those.
+    passing: Vec<u32>,
+    places: Vec<u32>,
     graph: Graph,
     probabilities: Vec<T>,
-    roots: Vec<u32>,
     leak: T,
     chain: Chain<T>,
 }
@@ -29,23 +31,32 @@ impl<T: Scalar> Passage<T> {
     ) -> Result<Self> {
         let (gamma, leak) = discount.unwrap_or_else(|| (T::unit(), T::nought()));
         let (mut own, mut chances) = (Graph::default(), Vec::new());
-        for (state, &pair) in policy.iter().enumerate() {
-            let entries = if stopped[state] {
-                0..0
-            } else {
-                graph.entries(pair as usize)
-            };
-            own.push_pair(&graph.targets[entries.clone()]);
+        let passing: Vec<u32> = (0..policy.len() as u32)
+            .filter(|&state| !stopped[state as usize])
+            .collect();
+        let (mut places, mut nexts) = (vec![passing.len() as u32; policy.len()], Vec::new());
+        passing
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, place)| places[state as usize] = place);
+        for &state in &passing {
+            let entries = graph.entries(policy[state as usize] as usize);
+            nexts.clear();
+            nexts.extend(
+                graph.targets[entries.clone()]
+                    .iter()
+                    .map(|&next| places[next as usize]),
+            );
+            own.push_pair(&nexts);
             chances.extend(probabilities[entries].iter().map(|p| calc!(p * gamma)));
         }
-        let roots: Vec<u32> = (0..policy.len() as u32)
-            .filter(|&state| stopped[state as usize])
-            .collect();
-        let chain = Self::factorise(&own, &chances, &roots, &leak, is_hardware::<T>())?;
+        own.push_pair(&[]);
+        let chain = Self::factorise(&own, &chances, &leak, T::HARDWARE)?;
         Ok(Self {
+            passing,
+            places,
             graph: own,
             probabilities: chances,
-            roots,
             leak,
             chain,
         })
@@ -54,7 +65,6 @@ impl<T: Scalar> Passage<T> {
     fn factorise(
         graph: &Graph,
         probabilities: &[T],
-        roots: &[u32],
         leak: &T,
         may_iterate: bool,
     ) -> Result<Chain<T>> {
@@ -67,29 +77,33 @@ impl<T: Scalar> Passage<T> {
             probabilities,
             &policy,
             Arc::new(pattern),
-            roots,
+            &policy[policy.len() - 1..],
             leak,
         ))
     }
 
     /// The expected total of `costs` from each state.
     pub fn totals(&mut self, costs: &[T]) -> Result<Vec<T>> {
-        let totals = self.chain.totals(costs);
-        if !self.chain.is_unsettled() {
-            return Ok(totals);
+        let own = self
+            .passing
+            .iter()
+            .map(|&state| costs[state as usize].clone());
+        let costs: Vec<T> = own.chain([T::nought()]).collect();
+        let mut totals = self.chain.totals(&costs);
+        if self.chain.is_unsettled() {
+            self.chain = Self::factorise(&self.graph, &self.probabilities, &self.leak, false)?;
+            totals = self.chain.totals(&costs);
         }
-        self.chain = Self::factorise(
-            &self.graph,
-            &self.probabilities,
-            &self.roots,
-            &self.leak,
-            false,
-        )?;
-        Ok(self.chain.totals(costs))
+        Ok(self
+            .places
+            .iter()
+            .map(|&place| totals[place as usize].clone())
+            .collect())
     }
 
-    /// The states, each after those that it leads to unless they lie on one cycle.
-    pub fn order(&self) -> &[u32] {
-        &self.chain.pattern.states
+    /// The states that are not stopped, each after those that it leads to unless they lie on one cycle.
+    pub fn order(&self) -> impl Iterator<Item = usize> {
+        let places = self.chain.pattern.states.iter();
+        places.filter_map(|&place| Some(*self.passing.get(place as usize)? as usize))
     }
 }

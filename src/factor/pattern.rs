@@ -5,8 +5,10 @@
 
 use std::ops::Range;
 
+use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
 use crate::model::{Graph, Groups};
+
 use crate::{Error, Result};
 
 /// Factors with more entries than this, in each triangle, are refused: they would take gigabytes.
@@ -15,12 +17,34 @@ const MAX_ENTRIES: usize = 100_000_000;
 /// The largest dense inverse. It takes 1.2 GB.
 const MAX_DENSE: usize = 12_000;
 
+/// Ordering by minimum degree takes about as long as this many multiplications for each transition.
+const ORDERING_WORK: f64 = 300.0;
+
+/// Beside the returns to its feedback set, a block takes about as long to set up as this many multiplications for each
+/// transition.
+const SUBSTITUTION_WORK: f64 = 60.0;
+
+/// The positions that are eliminated together, where they meet the same later ones.
+pub(super) const SUPERNODE: usize = 4;
+
 /// Consecutive positions that are solved together, after all earlier ones.
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
     pub positions: Range<usize>,
     /// Whether it is left to iteration, and so has no factors.
     pub is_iterated: bool,
+    /// How many of its first positions lie outside its feedback set; 0 if it has none.
+    pub acyclic: usize,
+}
+
+impl Block {
+    pub(super) fn acyclic(&self) -> Range<usize> {
+        self.positions.start..self.positions.start + self.acyclic
+    }
+
+    pub(super) fn factorised(&self) -> Range<usize> {
+        self.positions.start + self.acyclic..self.positions.end
+    }
 }
 
 /// Within a block the pattern is that of P + Pᵀ, so one structure serves the rows of U and the columns of L.
@@ -34,21 +58,50 @@ pub(crate) struct Pattern {
     /// For each position, the later and the earlier positions that it meets in the factors, ascending.
     pub later: Groups<u32>,
     pub earlier: Groups<u32>,
+    /// The work of a factorisation in the parts that have no factors.
+    substitution_work: f64,
     /// The policy that it was made for.
     policy: Vec<u32>,
 }
 
-fn transposed(groups: &Groups<u32>) -> Groups<u32> {
-    Groups::new(groups.len(), || {
-        groups
-            .iter()
-            .zip(0..)
-            .flat_map(|(items, group)| items.iter().map(move |&to| (to, group)))
-    })
-}
-
-/// Whether to iterate on a block, given its states, its transitions and, once known, the work to factorise it.
+/// Whether to iterate on a block, given its states, its transitions and the work to factorise it: first none, then a
+/// guess, and last that of a good order.
 pub(crate) type Iterates<'a> = &'a dyn Fn(usize, usize, Option<f64>) -> bool;
+
+/// The cheapest order of a block, if it needs one, and whether to iterate on the block.
+fn choose(
+    rows: &Groups<u32>,
+    iterates: Iterates,
+    by_feedback: Option<Order>,
+) -> (Option<Order>, bool) {
+    let (states, transitions) = (rows.len(), rows.items.len());
+    let order = match by_feedback {
+        Some(order)
+            if order.work <= ORDERING_WORK * transitions as f64
+                || order.work <= guessed_work(rows) =>
+        {
+            order
+        }
+        _ if iterates(states, transitions, None)
+            && iterates(states, transitions, Some(guessed_work(rows))) =>
+        {
+            return (by_feedback, true);
+        }
+        // A single cycle fills in by one entry a state in any order.
+        None if states <= 8 || transitions <= states => return (None, false),
+        _ => by_feedback
+            .into_iter()
+            .fold(minimum_degree(rows), |best, other| {
+                if other.work < best.work { other } else { best }
+            }),
+    };
+    // Gauss-Seidel sweeps gain from the order of the seasons, and from no other.
+    let is_iterated = iterates(states, transitions, Some(order.work));
+    (
+        Some(order).filter(|order| !is_iterated || order.acyclic > 0),
+        is_iterated,
+    )
+}
 
 impl Pattern {
     /// Whether `policy` has the same transitions as the one that this was made for.
@@ -59,10 +112,29 @@ impl Pattern {
             .all(|(&old, &new)| graph.same_successors(old, new))
     }
 
-    /// Orders each block by approximate minimum degree. Fails if the factors would not fit in memory.
+    /// Orders each block, by a feedback set or by minimum degree. Fails if the factors would not fit in memory.
     pub fn new(graph: &Graph, policy: &[u32], iterates: Iterates) -> Result<Self> {
+        Self::ordered(graph, policy, iterates, true)
+    }
+
+    /// The same, with every step of the elimination among the entries of the factors, which then bound its rounding.
+    pub(super) fn without_feedback_sets(
+        graph: &Graph,
+        policy: &[u32],
+        iterates: Iterates,
+    ) -> Result<Self> {
+        Self::ordered(graph, policy, iterates, false)
+    }
+
+    fn ordered(
+        graph: &Graph,
+        policy: &[u32],
+        iterates: Iterates,
+        seeks_feedback: bool,
+    ) -> Result<Self> {
         let count = policy.len();
-        let successors = |state: usize| graph.successors(policy[state] as usize).iter();
+        let chain = graph.chain(policy);
+        let successors = |state: usize| chain.get(state).iter();
         let (component, components) = strong_components(count, successors);
         let Groups {
             starts,
@@ -78,6 +150,7 @@ impl Pattern {
 
         let inner = |state: u32| successors(state as usize).filter(move |&&next| next != state);
         let (mut blocks, mut links, mut entries) = (Vec::new(), Vec::new(), 0);
+        let mut substitution_work = 0.0;
         for range in starts
             .windows(2)
             .map(|two| two[0] as usize..two[1] as usize)
@@ -95,15 +168,26 @@ impl Pattern {
                 );
                 rows.starts.push(rows.items.len() as u32);
             }
-            let mut is_iterated = iterates(members.len(), rows.items.len(), None);
-            // A single cycle fills in by one entry a state in any order.
-            if !is_iterated && members.len() > 8 && rows.items.len() > members.len() {
-                let (order, fill, work) = minimum_degree(&rows);
-                is_iterated = iterates(members.len(), rows.items.len(), Some(work));
+            let branches = seeks_feedback && rows.items.len() > members.len();
+            let (order, is_iterated) = choose(
+                &rows,
+                iterates,
+                branches.then(|| by_feedback_set(&rows)).flatten(),
+            );
+            let mut block = Block {
+                positions: range,
+                is_iterated,
+                acyclic: 0,
+            };
+            if let Some(order) = order {
+                let ordered: Vec<u32> = order
+                    .states
+                    .iter()
+                    .map(|&at| members[at as usize])
+                    .collect();
+                members.copy_from_slice(&ordered);
                 if !is_iterated {
-                    entries += fill;
-                    let ordered: Vec<u32> = order.iter().map(|&at| members[at as usize]).collect();
-                    members.copy_from_slice(&ordered);
+                    (entries, block.acyclic) = (entries + order.entries, order.acyclic);
                 }
             }
             if entries > MAX_ENTRIES {
@@ -116,26 +200,45 @@ impl Pattern {
                 .iter()
                 .zip(first..)
                 .for_each(|(&state, position)| positions[state as usize] = position);
-            for (&state, own) in members.iter().zip(first..).filter(|_| !is_iterated) {
-                let others = inner(state)
-                    .map(|&next| positions[next as usize])
-                    .filter(|&other| other >= first);
-                links.extend(others.map(|other| (own.max(other), own.min(other))));
+            if block.acyclic > 0 {
+                // Any state of a feedback set may return to any other. Links to the first fill in to that.
+                let set = block.factorised();
+                links.extend(
+                    set.clone()
+                        .skip(1)
+                        .map(|own| (own as u32, set.start as u32)),
+                );
+                substitution_work += returns_work(rows.items.len(), set.len())
+                    + SUBSTITUTION_WORK * rows.items.len() as f64;
+            } else if !is_iterated {
+                for (&state, own) in members.iter().zip(first..) {
+                    let others = inner(state)
+                        .map(|&next| positions[next as usize])
+                        .filter(|&other| other >= first);
+                    links.extend(others.map(|other| (own.max(other), own.min(other))));
+                }
             }
-            blocks.push(Block {
-                positions: range,
-                is_iterated,
-            });
+            blocks.push(block);
         }
-        let later = transposed(&fill_in(&Groups::new(count, || links.iter().copied())));
+        let later = fill_in(&Groups::new(count, || links.iter().copied())).transposed();
         Ok(Self {
             states,
             positions,
             blocks,
-            earlier: transposed(&later),
+            earlier: later.transposed(),
             later,
+            substitution_work,
             policy: policy.to_vec(),
         })
+    }
+
+    /// Whether `SUPERNODE` positions from `first` meet each other, and beyond that the same positions.
+    #[inline(always)]
+    pub(super) fn starts_supernode(&self, first: usize) -> bool {
+        let (met, last) = (self.later.get(first), first + SUPERNODE - 1);
+        // A position passes all that it meets on to the first of them, so equal counts mean equal lists.
+        met.get(SUPERNODE - 2) == Some(&(last as u32))
+            && met.len() == self.later.get(last).len() + SUPERNODE - 1
     }
 
     /// Whether a dense inverse is quicker: its update runs about 16 times as many operations a second as a
@@ -147,23 +250,8 @@ impl Pattern {
 
     /// The multiplications in one factorisation.
     pub fn work(&self) -> f64 {
-        self.later
-            .iter()
-            .map(|row| (row.len() as f64).powi(2))
-            .sum()
-    }
-}
-
-/// An order with little fill, the entries of a factor in that order, and the multiplications to find them.
-fn minimum_degree(rows: &Groups<u32>) -> (Vec<i64>, usize, f64) {
-    // The ordering wants sorted lists, and takes the transpose as well as the matrix.
-    let sorted = transposed(rows);
-    let [starts, items] = [&sorted.starts, &sorted.items]
-        .map(|all| all.iter().map(|&at| i64::from(at)).collect::<Vec<_>>());
-    let count = rows.len() as i64;
-    match amd::order(count, &starts, &items, &amd::Control::default()) {
-        Ok((order, _, info)) => (order, info.lnz, info.n_mult_subs_lu as f64),
-        Err(_) => ((0..count).collect(), usize::MAX / 2, f64::INFINITY),
+        let squares = self.later.iter().map(|row| (row.len() as f64).powi(2));
+        self.substitution_work + squares.sum::<f64>()
     }
 }
 
@@ -186,4 +274,34 @@ fn fill_in(neighbours: &Groups<u32>) -> Groups<u32> {
         met.starts.push(met.items.len() as u32);
     }
     met
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Pattern;
+    use crate::Example;
+
+    #[test]
+    fn a_grid_is_ordered_and_a_well_mixed_block_of_its_size_is_not() {
+        let iterates = |_, transitions: usize, work: Option<f64>| {
+            work.is_none_or(|work| work > 200.0 * transitions as f64)
+        };
+        for (example, is_iterated) in [
+            (Example::Tandem(20), false),
+            (Example::Garnet(400, 1), true),
+        ] {
+            let graph = example.model::<f64>().unwrap().graph;
+            let policy: Vec<u32> = (0..400)
+                .map(|state| graph.pairs(state).end as u32 - 1)
+                .collect();
+            let pattern = Pattern::new(&graph, &policy, &iterates).unwrap();
+            let largest = pattern
+                .blocks
+                .iter()
+                .max_by_key(|block| block.positions.len())
+                .unwrap();
+            assert!(largest.positions.len() > 300);
+            assert_eq!(largest.is_iterated, is_iterated, "{example:?}");
+        }
+    }
 }

@@ -3,12 +3,12 @@
 //! The chain is stopped at a root in each recurrent class. Each pivot is then a sum of probabilities, never a
 //! difference, so the factors keep their relative accuracy however ill-conditioned the basis is, and need no pivoting.
 
+use std::array::from_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::krylov;
-use super::pattern::{Block, Pattern};
-use crate::lp::OccupancyLp;
+use super::krylov::Iterated;
+use super::pattern::{Block, Pattern, SUPERNODE};
 use crate::model::{Graph, Groups};
 use crate::number::Field;
 
@@ -22,11 +22,25 @@ pub(crate) struct Chain<T> {
     outward: Vec<T>,
     /// One over the chance of leaving each state, once the earlier ones of its block are eliminated.
     pub(super) stays: Vec<T>,
-    /// The steps to earlier blocks, and those within an iterated block.
-    exits: Groups<(u32, T)>,
-    within: Groups<(u32, f64)>,
+    /// The steps that the factors do not hold: to earlier blocks, and to or from a state outside a feedback set.
+    pub(super) exits: Groups<(u32, T)>,
+    /// The steps within each iterated block.
+    iterated: Vec<Iterated>,
     /// Set once an iteration has failed to settle.
     unsettled: AtomicBool,
+}
+
+#[inline(always)]
+pub(super) fn add_multiple<T: Field, const N: usize>(
+    sums: &mut [T; N],
+    factor: &T,
+    values: &[T; N],
+) {
+    let mut own = sums.clone();
+    for at in 0..N {
+        own[at].add_product(factor, &values[at]);
+    }
+    *sums = own;
 }
 
 impl<T: Field> Chain<T> {
@@ -54,10 +68,7 @@ impl<T: Field> Chain<T> {
                 starts: vec![0],
                 items: Vec::new(),
             },
-            within: Groups {
-                starts: vec![0],
-                items: Vec::new(),
-            },
+            iterated: Vec::new(),
             unsettled: AtomicBool::new(false),
             pattern,
         };
@@ -81,35 +92,54 @@ impl<T: Field> Chain<T> {
         let mut row = vec![T::nought(); states.len()];
         // The chance of leaving its block from each state, before any later state of the block is met.
         let mut escapes: Vec<T> = Vec::with_capacity(states.len());
+        let mut within = Groups {
+            starts: vec![0],
+            items: Vec::new(),
+        };
+        let (mut returns, mut zeros) = (Vec::new(), Vec::new());
         let (mut cursors, mut blocks) = (later.starts.clone(), blocks.iter().peekable());
-        for (own, &state) in states.iter().enumerate() {
+        let is_root = &self.is_root;
+        let steps = |own: usize| {
+            let entries = if is_root[own] {
+                0..0
+            } else {
+                graph.entries(policy[states[own] as usize] as usize)
+            };
+            entries
+                .map(|at| {
+                    (
+                        positions[graph.targets[at] as usize] as usize,
+                        &probabilities[at],
+                    )
+                })
+                .filter(move |step| step.0 != own)
+        };
+        for own in 0..states.len() {
             blocks.next_if(|block| block.positions.end == own);
             let block = blocks.peek().filter(|block| block.positions.start <= own);
-            let (first, is_iterated) = block.map_or((own, false), |block| {
-                (block.positions.start, block.is_iterated)
+            let (acyclic, is_iterated) = block.map_or((own..own, false), |block| {
+                (block.acyclic(), block.is_iterated)
             });
+            let first = acyclic.start;
             let mut ends = if self.is_root[own] {
                 T::unit()
             } else {
                 leak.clone()
             };
-            for at in graph
-                .entries(policy[state as usize] as usize)
-                .filter(|_| !self.is_root[own])
-            {
-                let (next, p) = (
-                    positions[graph.targets[at] as usize] as usize,
-                    &probabilities[at],
-                );
-                if next == own {
-                    continue;
-                } else if self.is_root[next] {
+            // The chance of a step to the rest of a block with a feedback set.
+            let mut onward = T::nought();
+            for (next, p) in steps(own) {
+                if self.is_root[next] {
                 } else if next < first {
                     self.exits.items.push((next as u32, p.clone()));
+                } else if next.min(own) < acyclic.end {
+                    self.exits.items.push((next as u32, p.clone()));
+                    onward = calc!(onward + p);
+                    continue;
                 } else if is_iterated {
                     let chance =
                         T::as_floats(&mut [p.clone()]).map_or(f64::NAN, |chance| chance[0]);
-                    self.within.items.push(((next - first) as u32, chance));
+                    within.items.push(((next - first) as u32, chance));
                 } else {
                     row[next] = p.clone();
                     continue;
@@ -117,21 +147,54 @@ impl<T: Field> Chain<T> {
                 ends = calc!(ends + p);
             }
             self.exits.starts.push(self.exits.items.len() as u32);
-            self.within.starts.push(self.within.items.len() as u32);
-            // A step to an eliminated state is replaced by the steps that follow it.
-            for &via in earlier.get(own) {
-                let via = via as usize;
-                let chance = std::mem::replace(&mut row[via], T::nought());
-                if !chance.is_nought() {
-                    let onward =
-                        &self.outward[later.starts[via] as usize..later.starts[via + 1] as usize];
-                    for (&next, p) in later.get(via).iter().zip(onward) {
-                        row[next as usize].add_product(&chance, p);
-                    }
-                    ends.add_product(&chance, &escapes[via]);
-                    self.inward[cursors[via] as usize] = chance;
+            within.starts.push(within.items.len() as u32);
+            if let Some(block) = block.filter(|block| block.acyclic > 0) {
+                let (set, leaves) = (block.factorised(), calc!(ends + onward));
+                let is_acyclic = |next: usize| acyclic.contains(&next) && !is_root[next];
+                for (next, p) in steps(own).filter(|step| is_acyclic(step.0)) {
+                    ends.add_product(p, &escapes[next]);
                 }
-                cursors[via] += 1;
+                if own < set.start {
+                    escapes.push(calc!(ends / leaves));
+                    self.stays.push(calc!(T::unit() / leaves));
+                    continue;
+                } else if own == set.start {
+                    let all = set
+                        .clone()
+                        .flat_map(|own| steps(own).map(move |(next, p)| (own, next, p)));
+                    returns = self.returns(
+                        block,
+                        &all.filter(|step| is_acyclic(step.1)).collect::<Vec<_>>(),
+                        &mut zeros,
+                    );
+                }
+                for (sum, chance) in row[set.clone()]
+                    .iter_mut()
+                    .zip(&returns[(own - set.start) * set.len()..])
+                {
+                    *sum = calc!(sum + chance);
+                }
+            }
+            // A step to an eliminated state is replaced by the steps that follow it.
+            let mut vias = earlier.get(own);
+            while let [first, ..] = *vias {
+                let (first, mut chances) =
+                    (first as usize, from_fn::<T, SUPERNODE, _>(|_| T::nought()));
+                let count = if vias.len() >= SUPERNODE && self.pattern.starts_supernode(first) {
+                    chances = self.pass_through(first, &mut row);
+                    SUPERNODE
+                } else {
+                    [chances[0]] = self.pass_through(first, &mut row);
+                    1
+                };
+                for (via, chance) in (first..first + count).zip(chances) {
+                    if !chance.is_nought() {
+                        ends.add_product(&chance, &escapes[via]);
+                        self.inward[cursors[via] as usize] = chance;
+                    }
+                    cursors[via] += 1;
+                }
+                vias = &vias[count..];
             }
             row[own] = T::nought();
             let leaves = later
@@ -149,83 +212,141 @@ impl<T: Field> Chain<T> {
             escapes.push(calc!(ends * stay));
             self.stays.push(stay);
         }
+        for Block { positions, .. } in self.pattern.blocks.iter().filter(|block| block.is_iterated)
+        {
+            let stays = T::as_floats(&mut self.stays[positions.clone()])
+                .unwrap_or_default()
+                .to_vec();
+            self.iterated.push(Iterated::new(
+                positions.clone().map(|own| within.get(own)),
+                stays,
+            ));
+        }
+    }
+
+    /// Takes the chances of steps to `N` positions from `first` out of `row`, and adds the steps that follow them. The
+    /// positions must share their later ones, so that each of those is written once.
+    #[inline(always)]
+    fn pass_through<const N: usize>(&self, first: usize, row: &mut [T]) -> [T; N] {
+        let later = &self.pattern.later;
+        let nexts = later.get(first + N - 1);
+        let (mut chances, mut onward): ([T; N], [&[T]; N]) = (from_fn(|_| T::nought()), [&[]; N]);
+        for at in 0..N {
+            chances[at] = std::mem::replace(&mut row[first + at], T::nought());
+            let (within, shared) =
+                self.outward[later.starts[first + at] as usize..].split_at(N - 1 - at);
+            for (value, p) in row[first + at + 1..].iter_mut().zip(within) {
+                value.add_product(&chances[at], p);
+            }
+            onward[at] = &shared[..nexts.len()];
+        }
+        let added = |value: &T, place: usize| {
+            let mut sum = calc!(value + chances[0] * onward[0][place]);
+            for at in 1..N {
+                sum.add_product(&chances[at], &onward[at][place]);
+            }
+            sum
+        };
+        match *nexts {
+            _ if chances.iter().all(T::is_nought) => {}
+            // Positions without a gap are vector arithmetic.
+            [low, .., high] if N > 1 && (high - low) as usize + 1 == nexts.len() => {
+                let values = &mut row[low as usize..][..nexts.len()];
+                for (place, value) in values.iter_mut().enumerate() {
+                    *value = added(value, place);
+                }
+            }
+            _ => {
+                for (place, &next) in nexts.iter().enumerate() {
+                    row[next as usize] = added(&row[next as usize], place);
+                }
+            }
+        }
+        chances
     }
 
     /// Adds `value` times row `own` of a triangle to the later positions.
     #[inline(always)]
-    fn scatter(&self, triangle: &[T], own: usize, value: &T, values: &mut [T]) {
+    fn scatter<const N: usize>(
+        &self,
+        triangle: &[T],
+        own: usize,
+        value: &[T; N],
+        values: &mut [[T; N]],
+    ) {
         let later = &self.pattern.later;
         for (&next, p) in later
             .get(own)
             .iter()
             .zip(&triangle[later.starts[own] as usize..])
         {
-            values[next as usize].add_product(p, value);
+            add_multiple(&mut values[next as usize], p, value);
         }
     }
 
     /// The value at `own` plus row `own` of a triangle times the later values.
     #[inline(always)]
-    fn gather(&self, triangle: &[T], own: usize, values: &[T]) -> T {
+    fn gather<const N: usize>(&self, triangle: &[T], own: usize, values: &[[T; N]]) -> [T; N] {
         let later = &self.pattern.later;
         let (nexts, rest) = later.get(own).as_chunks::<2>();
         let chances = &triangle[later.starts[own] as usize..later.starts[own + 1] as usize];
         // Two sums, so that one addition need not wait for the one before.
-        let mut sums = [values[own].clone(), T::nought()];
+        let (mut sum, mut other) = (values[own].clone(), from_fn::<T, N, _>(|_| T::nought()));
         if let ([next], [.., p]) = (rest, chances) {
-            sums[0].add_product(p, &values[*next as usize]);
+            add_multiple(&mut sum, p, &values[*next as usize]);
         }
         for (next, p) in nexts.iter().zip(chances.as_chunks::<2>().0).rev() {
-            sums[0].add_product(&p[1], &values[next[1] as usize]);
-            sums[1].add_product(&p[0], &values[next[0] as usize]);
+            add_multiple(&mut sum, &p[1], &values[next[1] as usize]);
+            add_multiple(&mut other, &p[0], &values[next[0] as usize]);
         }
-        calc!(sums[0] + sums[1])
+        from_fn(|at| calc!(sum[at] + other[at]))
     }
 
     /// A state's cost plus the totals that its exits lead to.
     #[inline(always)]
-    fn with_exits(&self, own: usize, totals: &[T]) -> T {
+    pub(super) fn with_exits<const N: usize>(&self, own: usize, totals: &[[T; N]]) -> [T; N] {
         let mut total = if self.is_root[own] {
-            T::nought()
+            from_fn(|_| T::nought())
         } else {
             totals[own].clone()
         };
-        self.exits
-            .get(own)
-            .iter()
-            .for_each(|(next, p)| total.add_product(p, &totals[*next as usize]));
+        for (next, p) in self.exits.get(own) {
+            add_multiple(&mut total, p, &totals[*next as usize]);
+        }
         total
     }
 
-    /// Turns costs into the totals paid until a root.
-    pub(super) fn accumulate(&self, costs: &mut [T]) {
+    /// Turns costs into the totals paid until a root, `N` of them side by side. Only one can be iterated.
+    pub(super) fn accumulate<const N: usize>(&self, costs: &mut [[T; N]]) {
         T::vectorised(
             #[inline(always)]
             || {
                 let end = Block {
                     positions: costs.len()..costs.len(),
                     is_iterated: false,
+                    acyclic: 0,
                 };
-                let mut done = 0;
-                for Block {
-                    positions,
-                    is_iterated,
-                } in self.pattern.blocks.iter().chain([&end])
-                {
-                    for own in done..positions.start {
-                        costs[own] = calc!(self.with_exits(own, costs) * self.stays[own]);
+                let (mut done, mut iterated) = (0, self.iterated.iter());
+                for block in self.pattern.blocks.iter().chain([&end]) {
+                    let positions = block.factorised();
+                    if done < block.positions.start {
+                        self.substitute(done..block.positions.start, costs);
                     }
                     done = positions.end;
-                    positions
-                        .clone()
-                        .for_each(|own| costs[own] = self.with_exits(own, costs));
-                    if *is_iterated {
-                        self.iterate(positions.start, &mut costs[positions.clone()]);
+                    if block.acyclic > 0 {
+                        self.until_return(block, costs);
+                    } else {
+                        for own in positions.clone() {
+                            costs[own] = self.with_exits(own, costs);
+                        }
+                    }
+                    if let Some(block) = block.is_iterated.then(|| iterated.next()).flatten() {
+                        self.iterate(block, costs[positions.clone()].as_flattened_mut());
                         continue;
                     }
                     for own in positions.clone() {
-                        if !costs[own].is_nought() {
-                            let total = calc!(costs[own] * self.stays[own]);
+                        if !costs[own].iter().all(T::is_nought) {
+                            let total = from_fn(|at| calc!(costs[own][at] * self.stays[own]));
                             self.scatter(&self.inward, own, &total, costs);
                             costs[own] = total;
                         }
@@ -233,56 +354,43 @@ impl<T: Field> Chain<T> {
                     for own in positions.clone().rev() {
                         costs[own] = self.gather(&self.outward, own, costs);
                     }
+                    if block.acyclic > 0 {
+                        self.substitute(block.acyclic(), costs);
+                    }
                 }
             },
         );
     }
 
-    /// Solves the iterated block that begins at `first`, with Gauss-Seidel sweeps as the preconditioner.
     #[inline(never)]
-    fn iterate(&self, first: usize, costs: &mut [T]) {
-        let mut stays = self.stays[first..][..costs.len()].to_vec();
-        let (Some(costs), Some(stays)) = (T::as_floats(costs), T::as_floats(&mut stays)) else {
-            return;
-        };
-        // Short rows are padded to one length, so that the processor can foresee where each ends.
-        let rows = || (first..first + stays.len()).map(|place| self.within.get(place));
-        let width = rows()
-            .map(<[_]>::len)
-            .sum::<usize>()
-            .div_ceil(stays.len())
-            .max(1);
-        let (mut padded, mut rest) = (vec![(0, 0.0); width * stays.len()], Vec::new());
-        for (own, (row, stay)) in rows().zip(stays.iter()).enumerate() {
-            let mut scaled = row.iter().map(|(next, p)| (*next, p * stay));
-            padded[own * width..][..width]
-                .iter_mut()
-                .zip(&mut scaled)
-                .for_each(|(place, entry)| *place = entry);
-            rest.extend(scaled.map(|entry| (own, entry)));
-        }
-        let sweep = |values: &mut [f64], costs: Option<&[f64]>| {
-            let mut rest = rest.iter().peekable();
-            for (own, row) in padded.chunks_exact(width).enumerate() {
-                let mut total = row
-                    .iter()
-                    .map(|(next, p)| p * values[*next as usize])
-                    .sum::<f64>();
-                while let Some((_, (next, p))) = rest.next_if(|entry| entry.0 == own) {
-                    total += p * values[*next as usize];
-                }
-                values[own] = costs.map_or(total, |costs| total + stays[own] * costs[own]);
-            }
-        };
-        let mut right = vec![0.0; costs.len()];
-        sweep(&mut right, Some(costs));
-        match (!self.is_unsettled())
-            .then(|| krylov::solve(&right, |values| sweep(values, None)))
-            .flatten()
-        {
+    fn iterate(&self, block: &Iterated, costs: &mut [T]) {
+        let costs = T::as_floats(costs).unwrap_or_default();
+        match (!self.is_unsettled()).then(|| block.solve(costs)).flatten() {
             Some(totals) => costs.copy_from_slice(&totals),
             None => self.unsettled.store(true, Ordering::Relaxed),
         }
+    }
+
+    /// The transposed solve on a block that nothing leaves: turns the entries to its states into their visits.
+    pub(super) fn visits(&self, block: &Block, mut visits: Vec<[T; 1]>) -> Vec<[T; 1]> {
+        let set = block.factorised();
+        let entries = self.spread(block.acyclic(), visits.clone());
+        visits[set.clone()].clone_from_slice(&entries[set.clone()]);
+        for own in set.clone() {
+            self.scatter(&self.outward, own, &visits[own].clone(), &mut visits);
+        }
+        for own in set.clone().rev() {
+            let [entering] = self.gather(&self.inward, own, &visits);
+            visits[own][0] = if entering.is_nought() {
+                entering
+            } else {
+                calc!(entering * self.stays[own])
+            };
+            self.pass_on(own, &mut visits);
+        }
+        let mut all = self.spread(block.acyclic(), visits.clone());
+        all[set.clone()].clone_from_slice(&visits[set]);
+        all
     }
 
     /// Whether some solve has failed, and given meaningless totals.
@@ -298,126 +406,11 @@ impl<T: Field> Chain<T> {
             .iter()
             .map(|&state| costs[state as usize].clone())
             .collect();
-        self.accumulate(&mut totals);
+        self.accumulate::<1>(totals.as_chunks_mut().0);
         self.pattern
             .positions
             .iter()
             .map(|&at| totals[at as usize].clone())
             .collect()
-    }
-}
-
-/// The basis of a policy with one recurrent class.
-#[derive(Debug)]
-pub(crate) struct Rooted<T> {
-    pub chain: Chain<T>,
-    /// The root's position, and its row.
-    root: usize,
-    root_row: Vec<(usize, T)>,
-    /// The expected time to reach the root, and to return to it.
-    pub(super) hitting: Vec<T>,
-    pub(super) cycle: T,
-}
-
-impl<T: Field> Rooted<T> {
-    pub fn new(
-        lp: &OccupancyLp<T>,
-        policy: &[u32],
-        pattern: Arc<Pattern>,
-        root: u32,
-        leak: &T,
-    ) -> Self {
-        let position = |state: usize| pattern.positions[state] as usize;
-        let root_row = lp
-            .outcomes(policy[root as usize])
-            .map(|(next, p)| (position(next), p.clone()))
-            .collect();
-        let duration = |&state: &u32| lp.columns[policy[state as usize] as usize].duration.clone();
-        let (mut times, root_at): (Vec<T>, _) = (
-            pattern.states.iter().map(duration).collect(),
-            position(root as usize),
-        );
-        let chain = Chain::new(&lp.graph, &lp.probabilities, policy, pattern, &[root], leak);
-        let mut basis = Self {
-            chain,
-            root: root_at,
-            root_row,
-            hitting: Vec::new(),
-            cycle: T::unit(),
-        };
-        basis.cycle = basis.accumulate(&mut times);
-        basis.hitting = times;
-        basis
-    }
-
-    /// Turns costs by position into the totals paid until the root, and returns the total of one cycle.
-    fn accumulate(&self, costs: &mut [T]) -> T {
-        let mut cycle = costs[self.root].clone();
-        self.chain.accumulate(costs);
-        self.root_row
-            .iter()
-            .for_each(|(next, p)| cycle.add_product(p, &costs[*next]));
-        cycle
-    }
-
-    /// The potential of each state for these costs, and last the gain: a cycle's cost over its time.
-    pub fn solve(&self, costs: &[T]) -> Vec<T> {
-        let pattern = &self.chain.pattern;
-        let mut totals: Vec<T> = pattern
-            .states
-            .iter()
-            .map(|&state| costs[state as usize].clone())
-            .collect();
-        let gain = calc!(self.accumulate(&mut totals) / self.cycle);
-        let potential = |&at: &u32| calc!(totals[at as usize] - gain * self.hitting[at as usize]);
-        pattern
-            .positions
-            .iter()
-            .map(potential)
-            .chain([gain.clone()])
-            .collect()
-    }
-
-    /// The transposed solve: each state's visits for one visit of the root. No block may be iterated.
-    pub(super) fn visits(&self) -> Vec<T> {
-        let chain = &self.chain;
-        let mut visits = vec![T::nought(); chain.stays.len()];
-        self.root_row
-            .iter()
-            .filter(|entry| entry.0 != self.root)
-            .for_each(|(next, p)| visits[*next] = p.clone());
-        for own in 0..visits.len() {
-            chain.scatter(&chain.outward, own, &visits[own].clone(), &mut visits);
-        }
-        for own in (0..visits.len()).rev() {
-            let entering = chain.gather(&chain.inward, own, &visits);
-            visits[own] = if entering.is_nought() {
-                entering
-            } else {
-                calc!(entering * chain.stays[own])
-            };
-        }
-        visits[self.root] = T::unit();
-        chain
-            .pattern
-            .positions
-            .iter()
-            .map(|&at| visits[at as usize].clone())
-            .collect()
-    }
-
-    pub fn determinant(&self) -> T {
-        calc!(
-            self.cycle
-                / self
-                    .chain
-                    .stays
-                    .iter()
-                    .fold(T::unit(), |product, stay| calc!(product * stay))
-        )
-    }
-
-    pub fn root(&self) -> u32 {
-        self.chain.pattern.states[self.root]
     }
 }

@@ -4,21 +4,64 @@ use std::sync::mpsc;
 use std::{panic, thread};
 
 use super::header::Header;
-use super::records::{Batch, Record, Splitter};
+use super::records::{Record, Splitter, split_plain, trimmed};
 use super::source::Source;
 use crate::{Error, Result};
 
-/// A table of fewer rows starts no second thread.
-const ROWS_ALONE: usize = 10_000;
+/// The text of the rows that change threads together. Each batch may have to wake the other thread.
+const BATCH_BYTES: usize = 128 << 10;
 
-/// The memory of the rows that change threads together. Each batch may have to wake the other thread.
-const BATCH_BYTES: usize = 512 << 10;
+/// The plain rows that are handed over at once. Their cells stay in the first cache.
+const ROWS_AT_ONCE: usize = 64;
+
+/// Rows as they are handed over.
+pub(super) enum Taken<'a> {
+    /// The cells of [plain](split_plain) rows, from this line on.
+    Plain(&'a [&'a str], u64),
+    Other(&'a Record),
+}
+
+/// Rows laid end to end, which another core fetches faster than rows that are apart.
+#[derive(Default)]
+struct Batch {
+    text: String,
+    /// Where each cell of the plain rows begins and ends in that.
+    cells: Vec<[u32; 2]>,
+    /// Each run of plain rows, as its number of cells and its first line; and the row after it.
+    runs: Vec<(usize, u64, Option<Record>)>,
+}
+
+impl Batch {
+    /// Hands over the rows, and is then empty.
+    fn drain(&mut self, width: usize, take: &mut impl FnMut(Taken) -> Result<()>) -> Result<()> {
+        let (mut places, mut cells) = (&self.cells[..], Vec::new());
+        for (count, line, other) in self.runs.drain(..) {
+            let run = places.split_off(..count).unwrap_or_default();
+            for (some, line) in run
+                .chunks(width.saturating_mul(ROWS_AT_ONCE))
+                .zip((line..).step_by(ROWS_AT_ONCE))
+            {
+                cells.clear();
+                cells.extend(
+                    some.iter()
+                        .map(|&[begin, end]| trimmed(&self.text[begin as usize..end as usize])),
+                );
+                take(Taken::Plain(&cells, line))?;
+            }
+            other.iter().try_for_each(|row| take(Taken::Other(row)))?;
+        }
+        self.text.clear();
+        self.cells.clear();
+        Ok(())
+    }
+}
 
 /// It has cache lines of its own, as it changes with every row while the other thread works beside it.
 #[repr(align(128))]
 pub(super) struct Feed<'a> {
     pub source: Source<'a>,
     splitter: Splitter,
+    width: usize,
     /// The first row of a file without a header.
     pending: Option<Record>,
 }
@@ -29,19 +72,19 @@ impl<'a> Feed<'a> {
         Self {
             source,
             splitter: Splitter::new(header.separator),
+            width: header.width,
             pending,
         }
     }
 
     /// Reads the next row that holds anything. False at the end.
-    #[inline]
     pub fn next(&mut self, row: &mut Record) -> Result<bool> {
         if let Some(first) = self.pending.take() {
             *row = first;
             return Ok(true);
         }
         while self.splitter.read(&mut self.source, row)? {
-            if !row.get(0).is_empty() || row.filled() > 0 {
+            if row.filled() > 0 {
                 return Ok(true);
             }
         }
@@ -52,18 +95,20 @@ impl<'a> Feed<'a> {
     pub fn for_each(
         &mut self,
         threads: usize,
-        mut take: impl FnMut(&Record) -> Result<()> + Send,
+        mut take: impl FnMut(Taken) -> Result<()> + Send,
     ) -> Result<()> {
         let has_two = || {
             threads > 1
                 || (threads == 0
                     && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1))
         };
-        let (mut row, mut count) = (Record::default(), 0);
-        while self.next(&mut row)? {
-            take(&row)?;
-            count += 1;
-            if count == ROWS_ALONE && has_two() {
+        let mut batch = Batch::default();
+        for batches in 1.. {
+            let more = self.fill(&mut batch);
+            batch.drain(self.width, &mut take)?;
+            if !more? {
+                break;
+            } else if batches == 3 && has_two() {
                 return self.relay(take);
             }
         }
@@ -71,12 +116,12 @@ impl<'a> Feed<'a> {
     }
 
     /// Splits here, since a source cannot change threads, while another thread takes the rows.
-    fn relay(&mut self, mut take: impl FnMut(&Record) -> Result<()> + Send) -> Result<()> {
-        let ((outbox, inbox), (give_back, spare)) =
-            (mpsc::sync_channel::<Batch>(2), mpsc::channel());
+    fn relay(&mut self, mut take: impl FnMut(Taken) -> Result<()> + Send) -> Result<()> {
+        let ((outbox, inbox), (give_back, spare), width) =
+            (mpsc::sync_channel::<Batch>(8), mpsc::channel(), self.width);
         let take_all = move || {
             for mut batch in inbox {
-                batch.drain(&mut take)?;
+                batch.drain(width, &mut take)?;
                 _ = give_back.send(batch);
             }
             Ok(())
@@ -102,12 +147,40 @@ impl<'a> Feed<'a> {
 
     /// Adds the next rows to a batch, as far as they are sound. False at the end.
     fn fill(&mut self, batch: &mut Batch) -> Result<bool> {
-        let mut row = Record::default();
-        while batch.bytes() < BATCH_BYTES {
-            if !self.next(&mut row)? {
-                return Ok(false);
+        let (separator, mut bytes) = (self.splitter.separator, 0);
+        while bytes < BATCH_BYTES {
+            let (line, before, text) = (
+                self.source.line + 1,
+                batch.cells.len(),
+                self.source.upcoming()?,
+            );
+            let may_be_plain = separator != b' ' && self.pending.is_none();
+            let length = if may_be_plain {
+                split_plain(
+                    text,
+                    separator,
+                    self.width,
+                    (&mut batch.cells, batch.text.len()),
+                )
+            } else {
+                0
+            };
+            let (count, has_other) = (
+                batch.cells.len() - before,
+                length < text.len() || length == 0,
+            );
+            batch.text.push_str(&text[..length]);
+            batch.runs.push((count, line, None));
+            self.source.skip(length, (count / self.width) as u64);
+            bytes += length;
+            if has_other {
+                let mut row = Record::default();
+                if !self.next(&mut row)? {
+                    return Ok(false);
+                }
+                bytes += row.iter().map(str::len).sum::<usize>() + size_of::<Record>();
+                batch.runs.push((0, line, Some(row)));
             }
-            batch.push(&row);
         }
         Ok(true)
     }

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
-use wide::u8x16;
 
 use super::source::{MAX_LINE, Source};
 use crate::Result;
@@ -19,6 +18,18 @@ pub(super) struct Record {
 }
 
 impl Record {
+    pub fn of(cells: &[&str], line: u64) -> Self {
+        let ends = cells.iter().scan(0, |end, cell| {
+            Some(std::mem::replace(end, *end + cell.len())..*end)
+        });
+        Self {
+            text: cells.concat(),
+            cells: ends.collect(),
+            line,
+            marked: false,
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.cells.len()
     }
@@ -26,14 +37,11 @@ impl Record {
     /// A cell; empty past the last one.
     #[inline(always)]
     pub fn get(&self, index: usize) -> &str {
-        let cell = self
-            .cells
-            .get(index)
-            .map_or("", |cell| &self.text[cell.clone()]);
-        match cell.as_bytes() {
-            [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
-            _ => trimmed(cell),
-        }
+        trimmed(
+            self.cells
+                .get(index)
+                .map_or("", |cell| &self.text[cell.clone()]),
+        )
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {
@@ -48,64 +56,21 @@ impl Record {
     }
 }
 
-/// Rows laid end to end, which another core fetches faster than rows that are apart.
-#[derive(Default)]
-pub(super) struct Batch {
-    text: String,
-    cells: Vec<[u32; 2]>,
-    /// Of each row: the length of its text, its number of cells, its line and its mark.
-    rows: Vec<(u32, u32, u64, bool)>,
-}
-
-impl Batch {
-    pub fn bytes(&self) -> usize {
-        self.text.len() + size_of_val(&self.cells[..]) + size_of_val(&self.rows[..])
+#[inline(always)]
+pub(super) fn trimmed(cell: &str) -> &str {
+    #[cold]
+    fn trim(cell: &str) -> &str {
+        cell.trim_matches(|c: char| {
+            c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}')
+        })
     }
-
-    #[inline]
-    pub fn push(&mut self, row: &Record) {
-        self.text.push_str(&row.text);
-        self.cells.extend(
-            row.cells
-                .iter()
-                .map(|cell| [cell.start as u32, cell.end as u32]),
-        );
-        self.rows.push((
-            row.text.len() as u32,
-            row.len() as u32,
-            row.line,
-            row.marked,
-        ));
-    }
-
-    /// Hands over the rows, and is then empty.
-    pub fn drain(&mut self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<()> {
-        let (mut row, mut text, mut cells) = (Record::default(), &self.text[..], self.cells.iter());
-        for (length, count, line, marked) in self.rows.drain(..) {
-            let (own, rest) = text.split_at(length as usize);
-            (text, row.line, row.marked) = (rest, line, marked);
-            own.clone_into(&mut row.text);
-            row.cells.clear();
-            row.cells.extend(
-                cells
-                    .by_ref()
-                    .take(count as usize)
-                    .map(|&[begin, end]| begin as usize..end as usize),
-            );
-            take(&row)?;
-        }
-        self.text.clear();
-        self.cells.clear();
-        Ok(())
+    match cell.as_bytes() {
+        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => cell,
+        _ => trim(cell),
     }
 }
 
-fn trimmed(cell: &str) -> &str {
-    cell.trim_matches(|c: char| {
-        c.is_whitespace() || matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}')
-    })
-}
-
+#[inline(always)]
 fn is_marked(line: &str) -> bool {
     matches!(
         line.trim_ascii_start().as_bytes(),
@@ -113,32 +78,100 @@ fn is_marked(line: &str) -> bool {
     )
 }
 
-/// A bit for each of the 64 bytes from `offset` on, set where it is either of two. Cells are too short to pay for a
-/// search each.
-#[inline(always)]
-fn places_of([one, other]: [u8x16; 2], line: &[u8], offset: usize) -> u64 {
-    let bits = |chunk: &[u8; 16]| {
-        let chunk = u8x16::from(*chunk);
-        u64::from((chunk.simd_eq(one) | chunk.simd_eq(other)).to_bitmask())
-    };
-    let whole = |chunks: &[[u8; 16]]| {
-        chunks
-            .iter()
-            .rfold(0, |found, chunk| found << 16 | bits(chunk))
-    };
-    if let Some(block) = line[offset..].first_chunk::<64>() {
-        return whole(block.as_chunks().0);
+/// The places of the separators, quotes and line ends in a text. Cells are too short to pay for a search each, so 64
+/// bytes are compared at once.
+struct Delimiters<'a> {
+    rest: &'a [u8],
+    separator: u8,
+    /// Where `rest` begins, and a bit for each one still to come in the 64 bytes before it.
+    end: usize,
+    bits: u64,
+}
+
+impl<'a> Delimiters<'a> {
+    fn of(text: &'a str, separator: u8) -> Self {
+        Self {
+            rest: text.as_bytes(),
+            separator,
+            end: 0,
+            bits: 0,
+        }
     }
-    let (chunks, rest) = line[offset..].as_chunks();
-    let last = line.last_chunk().map_or_else(
-        || {
-            bits(&std::array::from_fn(|at| {
-                rest.get(at).copied().unwrap_or(0)
-            }))
-        },
-        |last| bits(last) >> (16 - rest.len()),
-    );
-    whole(chunks) | last << (16 * chunks.len())
+
+    #[inline(always)]
+    fn bits(&self, block: &[u8; 64]) -> u64 {
+        let mut flags = [0; 64];
+        for (flag, &byte) in flags.iter_mut().zip(block) {
+            *flag = u8::from((byte == self.separator) | (byte == b'"') | (byte == b'\n'));
+        }
+        // The product has the lowest bit of each of eight bytes in its top byte.
+        let gathered =
+            |flags: &[u8; 8]| u64::from_le_bytes(*flags).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        std::hint::black_box(&flags)
+            .as_chunks()
+            .0
+            .iter()
+            .rfold(0, |bits, flags| bits << 8 | gathered(flags))
+    }
+}
+
+impl Iterator for Delimiters<'_> {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        while self.bits == 0 {
+            (self.bits, self.rest) = match self.rest.split_first_chunk() {
+                Some((block, rest)) => (self.bits(block), rest),
+                None if self.rest.is_empty() => return None,
+                None => {
+                    let mut padded = [0; 64];
+                    padded[..self.rest.len()].copy_from_slice(self.rest);
+                    (self.bits(&padded), &[][..])
+                }
+            };
+            self.end += 64;
+        }
+        let at = self.end - 64 + self.bits.trailing_zeros() as usize;
+        self.bits &= self.bits - 1;
+        Some(at)
+    }
+}
+
+/// Splits the lines at the start of `text` for as long as they are plain, and returns their length. A plain line has
+/// `width` cells, is no comment, and has quotes only around whole cells without a separator. The ends of each cell,
+/// plus `offset`, go to `cells`.
+pub(super) fn split_plain(
+    text: &str,
+    separator: u8,
+    width: usize,
+    (cells, offset): (&mut Vec<[u32; 2]>, usize),
+) -> usize {
+    let (bytes, mut delimiters, mut done) = (text.as_bytes(), Delimiters::of(text, separator), 0);
+    let mut split_line = |mut at: usize, cells: &mut Vec<[u32; 2]>| {
+        (*bytes.get(at)? > b'/' || !is_marked(&text[at..])).then_some(())?;
+        for left in (0..width).rev() {
+            let mut end = delimiters.next()?;
+            let mut cell = [at, end];
+            if bytes[end] == b'"' {
+                let (opening, closing) = (end, delimiters.next()?);
+                (cell, end) = ([at + 1, closing], delimiters.next()?);
+                (opening == at && bytes[closing] == b'"' && end == closing + 1).then_some(())?;
+            }
+            (bytes[end] == if left == 0 { b'\n' } else { separator }).then_some(())?;
+            cells.push([(offset + cell[0]) as u32, (offset + cell[1]) as u32]);
+            at = end + 1;
+        }
+        Some(at)
+    };
+    loop {
+        let before = cells.len();
+        let Some(next) = split_line(done, cells) else {
+            cells.truncate(before);
+            return done;
+        };
+        done = next;
+    }
 }
 
 /// Splits at one separator. A space stands for any run of blanks.
@@ -164,20 +197,19 @@ impl Splitter {
         if self.separator == b' ' {
             return self.split_quoted(line.replace('\t', " ").trim(), record);
         }
-        let (mut begin, wanted) = (0, [self.separator, b'"'].map(u8x16::splat));
-        for offset in (0..line.len()).step_by(64) {
-            let mut found = places_of(wanted, line.as_bytes(), offset);
-            while found != 0 {
-                let at = offset + found.trailing_zeros() as usize;
-                if line.as_bytes()[at] == b'"' {
-                    record.cells.clear();
-                    return self.split_quoted(line, record);
-                }
-                record.cells.push(begin..at);
-                (begin, found) = (at + 1, found & (found - 1));
+        let mut begin = 0;
+        for end in Delimiters::of(line, self.separator).chain([line.len()]) {
+            if line
+                .as_bytes()
+                .get(end)
+                .is_some_and(|&byte| byte != self.separator)
+            {
+                record.cells.clear();
+                return self.split_quoted(line, record);
             }
+            record.cells.push(begin..end);
+            begin = end + 1;
         }
-        record.cells.push(begin..line.len());
         record.text.push_str(line);
         true
     }
@@ -264,6 +296,17 @@ mod tests {
             assert!(row.iter().eq([&first, "", &last]), "{before} {after}");
             assert!(splitter.split(&format!("{first},\"é,\",{last}"), 1, &mut row));
             assert!(row.iter().eq([&first, "é,", &last]), "{before} {after}");
+            let (plain, mut cells) = (format!("{first},\"é\",{last}\n"), Vec::new());
+            assert_eq!(
+                split_plain(&format!("{plain}a,\"b,\",c\n"), b',', 3, (&mut cells, 0)),
+                plain.len()
+            );
+            assert!(
+                cells
+                    .iter()
+                    .map(|&[from, to]| &plain[from as usize..to as usize])
+                    .eq([&first, "é", &last])
+            );
         }
     }
 }

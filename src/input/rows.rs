@@ -114,7 +114,18 @@ impl Rows {
         what: &str,
         read: impl Fn(&str) -> std::result::Result<N, &'static str>,
     ) -> std::result::Result<N, Flaw> {
-        let text = self.label(row, place, what)?;
+        self.number_in(self.label(row, place, what)?, (row.line, place), what, read)
+    }
+
+    /// The number that the cell at this line and place holds as `text`.
+    #[inline]
+    pub fn number_in<N>(
+        &mut self,
+        text: &str,
+        (line, place): (u64, usize),
+        what: &str,
+        read: impl Fn(&str) -> std::result::Result<N, &'static str>,
+    ) -> std::result::Result<N, Flaw> {
         if self.marks.has_seen_all_of(text)
             && let Ok(number) = read(text)
         {
@@ -132,7 +143,7 @@ impl Rows {
             text.chars().map(narrow).collect()
         };
         (self.marks.amount(&plain))
-            .and_then(|amount| read(&self.marks.standard(&amount, row.line, place + 1)))
+            .and_then(|amount| read(&self.marks.standard(&amount, line, place + 1)))
             .map_err(|cause| (place, format!("the {what} {} {cause}", quoted(text))))
     }
 

@@ -135,6 +135,11 @@ impl<'a> Source<'a> {
         Ok(&self.text[self.at..])
     }
 
+    /// Passes over the first `bytes` of those, which are `lines`.
+    pub fn skip(&mut self, bytes: usize, lines: u64) {
+        (self.at, self.line) = (self.at + bytes, self.line + lines);
+    }
+
     /// Whether the text begins as a JSON object does. If so, its lines may be far longer.
     #[cfg(feature = "cli")]
     pub fn is_json(&mut self) -> Result<bool> {

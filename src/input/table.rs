@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::feed::Feed;
+use super::feed::{Feed, Taken};
 use super::header::{Role, Wanted, parse_mapping};
 use super::options::ReadOptions;
 use super::records::Record;
@@ -171,22 +171,79 @@ pub(super) fn read<T: Number>(
 impl<T: Number> Table<'_, T> {
     fn read_rows(&mut self, feed: &mut Feed, threads: usize) -> Result<()> {
         let mut marked = Vec::new();
-        feed.for_each(threads, |row| {
-            if !row.marked {
-                self.add(row).or_else(|flaw| self.rows.reject(row, flaw))?;
-            } else if self.could_be_data(row) {
-                marked.push(row.clone());
+        feed.for_each(threads, |taken| match taken {
+            Taken::Plain(cells, line) => self.add_all(cells, line),
+            Taken::Other(row) if row.marked => {
+                marked.extend(self.could_be_data(row).then(|| row.clone()));
+                Ok(())
             }
-            Ok(())
+            Taken::Other(row) => self.add(row).or_else(|flaw| self.rows.reject(row, flaw)),
         })?;
         self.settle(marked)
+    }
+
+    /// Adds the rows with these cells, from `line` on.
+    fn add_all(&mut self, cells: &[&str], line: u64) -> Result<()> {
+        let rows = cells.chunks_exact(self.rows.header.width);
+        // Looked up together, the next states wait for memory at the same time.
+        let nexts: Vec<Option<u32>> = rows
+            .clone()
+            .map(|row| self.builder.states.find(row[self.places[2]]))
+            .collect();
+        for ((cells, next), line) in rows.zip(nexts).zip(line..) {
+            if self.add_ordinary(cells, next, line).is_none()
+                && cells.iter().any(|cell| !cell.is_empty())
+            {
+                let row = Record::of(cells, line);
+                self.add(&row)
+                    .or_else(|flaw| self.rows.reject(&row, flaw))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// What [`add`](Self::add) does with a row of three labels, a probability above 0, a finite reward and no more, done
+    /// quickly. `None` for any other row.
+    #[inline(always)]
+    fn add_ordinary(&mut self, cells: &[&str], known_next: Option<u32>, line: u64) -> Option<()> {
+        let [state, action, next, chance] = self.places;
+        let (state, action, next) = (cells[state], cells[action], cells[next]);
+        let has_no_more = self.stack.is_none() && self.done.is_none() && self.other.is_none();
+        (has_no_more && !state.is_empty() && !action.is_empty() && !next.is_empty())
+            .then_some(())?;
+        let probability = self
+            .probability(cells[chance], line)
+            .ok()
+            .filter(|value| T::nought().below(value))?;
+        if let Some((place, is_cost)) = self
+            .payment
+            .filter(|payment| self.last_reward.is_empty() || cells[payment.0] != self.last_reward)
+        {
+            let reading = self
+                .rows
+                .number_in(cells[place], (line, place), "", T::read_fully)
+                .ok()?;
+            self.reward = if is_cost { reading.negated() } else { reading };
+            cells[place].clone_into(&mut self.last_reward);
+            self.builder.set_rewards(self.reward.clone(), None);
+        }
+        (self.reward.value.to_float() >= LEAST_REWARD).then_some(())?;
+        let builder = &mut *self.builder;
+        let (state, action) = (builder.states.intern(state), builder.actions.intern(action));
+        let next = known_next.unwrap_or_else(|| builder.states.intern(next));
+        builder
+            .push_numbered([state, action, next], probability, line)
+            .ok()
     }
 
     #[inline]
     fn add(&mut self, row: &Record) -> std::result::Result<(), Flaw> {
         let [state, action, next, chance] = self.places;
         self.rows.check_width(row)?;
-        let parsed = self.probability(row);
+        let parsed = self
+            .rows
+            .label(row, chance, "probability")
+            .and_then(|text| self.probability(text, row.line));
         let rows = &self.rows;
         if let Some(place) = self
             .stack
@@ -382,15 +439,17 @@ impl<T: Number> Table<'_, T> {
     }
 
     /// Long numbers are slow to read, and files that have them repeat them.
-    #[inline]
-    fn probability(&mut self, row: &Record) -> std::result::Result<T, Flaw> {
-        let (place, text) = (self.places[3], row.get(self.places[3]));
+    #[inline(always)]
+    fn probability(&mut self, text: &str, line: u64) -> std::result::Result<T, Flaw> {
+        let mut read = || {
+            self.rows
+                .number_in(text, (line, self.places[3]), "probability", T::read)
+        };
         if !T::EXACT && text.len() < 20 {
-            return self.rows.number(row, place, "probability", T::read);
+            read()
+        } else {
+            self.remembered.get(text, read)
         }
-        self.remembered.get(text, || {
-            self.rows.number(row, place, "probability", T::read)
-        })
     }
 
     fn could_be_data(&self, row: &Record) -> bool {

@@ -1,17 +1,25 @@
 //! Modified policy iteration, for models whose factors would fill in. It is quick when the chain mixes fast,
 //! and its answer is certified by residuals like any other.
 
-use rayon::prelude::*;
+mod correction;
+mod greedy;
+
+use correction::Correction;
+use greedy::{Spread, expected, improve, rotated, unrotated};
 
 use crate::Result;
 use crate::lp::OccupancyLp;
 use crate::lp::path::{Line, Solved, Target};
 use crate::monitor::{Counter, Monitor};
-use crate::number::tolerance::{MOMENT_BUDGETS, PROBABILITY_ERROR, TIE_ROUNDOFFS};
-use crate::number::{LONG_ROW, Scalar, accurate_sum, worst};
+use crate::number::tolerance::{PROBABILITY_ERROR, ROUGH_SHARE, SINGLE_CORRECTION, TIE_ROUNDOFFS};
+use crate::number::{LONG_ROW, Scalar, worst};
+use crate::threads::kept_awake;
 
-/// States or rows in one task for the thread pool.
-const CHUNK: usize = 4096;
+/// States in one task for the thread pool.
+const CHUNK: usize = if cfg!(test) { 4 } else { 2048 };
+
+/// The most steps of evaluation between two greedy steps.
+const STEPS: usize = 40;
 
 /// Where an iteration starts, and what it leaves for the next.
 #[derive(Clone, Default)]
@@ -19,6 +27,10 @@ pub(crate) struct Guess {
     pub policy: Vec<u32>,
     /// The potentials of r² and r, and last their gains; empty if unknown.
     pub potentials: Vec<[f64; 2]>,
+    /// The weights of the two in the cost that was minimised.
+    pub mix: [f64; 2],
+    /// For each pair, how much more it surely costs than another of its state; infinite if it may not be chosen.
+    pub leads: Vec<f32>,
     /// Whether this iteration, or a Krylov method on the blocks of a basis, has proved too slow on the LP.
     pub mixes_slowly: bool,
     pub krylov_fails: bool,
@@ -31,205 +43,6 @@ pub(crate) struct Goal {
     pub cutoff: Option<f64>,
     /// Give up after this many rounds in which the error has not halved.
     pub patience: usize,
-}
-
-/// The rows of one policy, side by side in memory.
-#[derive(Default)]
-struct Chain {
-    ends: Vec<u32>,
-    entries: Vec<(u32, f64)>,
-    costs: Vec<[f64; 2]>,
-}
-
-impl Chain {
-    fn fill(&mut self, lp: &OccupancyLp<f64>, policy: &[u32]) {
-        self.ends.clear();
-        self.entries.clear();
-        self.costs.clear();
-        for &pair in policy {
-            self.entries
-                .extend(lp.outcomes(pair).map(|(next, &p)| (next as u32, p)));
-            self.ends.push(self.entries.len() as u32);
-            self.costs.push([
-                lp.columns[pair as usize].second,
-                lp.columns[pair as usize].mean,
-            ]);
-        }
-    }
-
-    /// One damped Jacobi step for these states. Returns the least and the greatest residual of each part.
-    fn step(
-        &self,
-        old: &[[f64; 2]],
-        own: &[[f64; 2]],
-        new: &mut [[f64; 2]],
-        damping: f64,
-    ) -> [[f64; 2]; 2] {
-        let gain = old[old.len() - 1];
-        let (mut low, mut high) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2]);
-        let mut begin = 0;
-        for (((&end, cost), own), new) in self.ends.iter().zip(&self.costs).zip(own).zip(new) {
-            let mut residual = [cost[0] - gain[0] - own[0], cost[1] - gain[1] - own[1]];
-            let row = &self.entries[begin..end as usize];
-            if row.len() > LONG_ROW {
-                residual = [0, 1].map(|part| {
-                    residual[part]
-                        + accurate_sum(row.iter().map(|&(next, p)| p * old[next as usize][part]))
-                });
-            } else {
-                for &(next, p) in row {
-                    let next = old[next as usize];
-                    residual = [residual[0] + p * next[0], residual[1] + p * next[1]];
-                }
-            }
-            begin = end as usize;
-            *new = [
-                own[0] + damping * residual[0],
-                own[1] + damping * residual[1],
-            ];
-            low = [low[0].smaller(residual[0]), low[1].smaller(residual[1])];
-            high = [high[0].larger(residual[0]), high[1].larger(residual[1])];
-        }
-        [low, high]
-    }
-}
-
-struct Iteration<'a> {
-    lp: &'a OccupancyLp<f64>,
-    guess: &'a mut Guess,
-    /// The cost is `mix`·(second, mean), of weight 1.
-    mix: [f64; 2],
-    /// The states that take time: all but the hub.
-    timed: usize,
-    chains: Vec<Chain>,
-    spare: Vec<[f64; 2]>,
-    expected: Vec<f64>,
-    /// The pairs that may not be chosen; empty if all may.
-    excluded: &'a [bool],
-}
-
-impl Iteration<'_> {
-    fn mixed(&self, parts: [f64; 2]) -> f64 {
-        self.mix[0] * parts[0] + self.mix[1] * parts[1]
-    }
-
-    /// The hub's potential is the mean of the start's, which leaves it no residual.
-    fn settle_hub(&mut self) {
-        let Guess {
-            policy, potentials, ..
-        } = &mut *self.guess;
-        if let Some(&pair) = policy.get(self.timed) {
-            let mean = |part: usize| {
-                accurate_sum(
-                    self.lp
-                        .outcomes(pair)
-                        .map(|(next, p)| p * potentials[next][part]),
-                )
-            };
-            potentials[self.timed] = [mean(0), mean(1)];
-        }
-    }
-
-    /// Makes the policy greedy, where that gains more than `margin`. Returns the least advantage plus the
-    /// gain, which is a lower bound on the value; the most that a change gained; and the largest potential.
-    fn improve(&mut self, margin: f64) -> (f64, f64, f64) {
-        let (graph, probabilities) = (&*self.lp.graph, &self.lp.probabilities[..]);
-        let potentials: Vec<f64> = self
-            .guess
-            .potentials
-            .iter()
-            .map(|&parts| self.mixed(parts))
-            .collect();
-        self.expected.resize(graph.row_count(), 0.0);
-        self.expected
-            .par_chunks_mut(CHUNK)
-            .enumerate()
-            .for_each(|(chunk, expected)| {
-                for (row, sum) in (chunk * CHUNK..).zip(expected) {
-                    let entries = graph.row_entries(row);
-                    let terms = graph.targets[entries.clone()]
-                        .iter()
-                        .zip(&probabilities[entries]);
-                    let terms = terms.map(|(&next, p)| p * potentials[next as usize]);
-                    *sum = if terms.len() > LONG_ROW {
-                        accurate_sum(terms)
-                    } else {
-                        terms.sum()
-                    };
-                }
-            });
-        let (mix, expected, columns) = (self.mix, &self.expected, &self.lp.columns);
-        let excluded = self.excluded;
-        let total = |pair: usize| {
-            if excluded.get(pair) == Some(&true) {
-                return f64::INFINITY;
-            }
-            mix[0] * columns[pair].second
-                + mix[1] * columns[pair].mean
-                + expected[graph.rows[pair] as usize]
-        };
-        let chunks = self.guess.policy[..self.timed]
-            .par_chunks_mut(CHUNK)
-            .zip(&mut self.chains)
-            .enumerate();
-        let found = chunks.map(|(chunk, (policy, chain))| {
-            let (mut least, mut gained) = (f64::INFINITY, 0.0);
-            for (state, chosen) in (chunk * CHUNK..).zip(&mut *policy) {
-                let best = graph
-                    .pairs(state)
-                    .map(total)
-                    .fold(f64::INFINITY, f64::smaller);
-                least = least.smaller(best - potentials[state]);
-                let saving = total(*chosen as usize) - best;
-                if saving > margin {
-                    *chosen = graph
-                        .pairs(state)
-                        .find(|&pair| total(pair) == best)
-                        .map_or(*chosen, |pair| pair as u32);
-                    gained = gained.larger(saving);
-                }
-            }
-            if gained > 0.0 || chain.ends.is_empty() {
-                chain.fill(self.lp, policy);
-            }
-            (least, gained)
-        });
-        let (least, gained) =
-            found.reduce(|| (f64::INFINITY, 0.0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
-        let size = self
-            .guess
-            .potentials
-            .iter()
-            .map(|parts| parts[0].abs() + parts[1].abs())
-            .fold(0.0, worst);
-        (least, gained, size)
-    }
-
-    /// One step of policy evaluation. Returns how far the policy's moments can be from the new gains.
-    fn evaluate(&mut self, damping: f64) -> f64 {
-        let old = &self.guess.potentials;
-        self.spare.resize(old.len(), [0.0; 2]);
-        let chunks = self.spare[..self.timed]
-            .par_chunks_mut(CHUNK)
-            .zip(old.par_chunks(CHUNK))
-            .zip(&self.chains);
-        let [low, high] = chunks
-            .map(|((new, own), chain)| chain.step(old, own, new, damping))
-            .reduce(
-                || [[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]],
-                |a, b| {
-                    [
-                        [0, 1].map(|part| a[0][part].min(b[0][part])),
-                        [0, 1].map(|part| a[1][part].max(b[1][part])),
-                    ]
-                },
-            );
-        let last = old.len() - 1;
-        self.spare[last] = [0, 1].map(|part| old[last][part] + (low[part] + high[part]) / 2.0);
-        std::mem::swap(&mut self.spare, &mut self.guess.potentials);
-        self.settle_hub();
-        worst(high[0] - low[0], high[1] - low[1]) / 2.0
-    }
 }
 
 /// Whether the method applies: only the hub is free of time.
@@ -245,37 +58,54 @@ pub(crate) fn iterate(
     goal: &Goal,
     monitor: &Monitor,
 ) -> Result<Option<Solved<f64>>> {
+    if lp.state_count() > CHUNK {
+        kept_awake(|| solve(lp, target, guess, goal, monitor))
+    } else {
+        solve(lp, target, guess, goal, monitor)
+    }
+}
+
+fn solve(
+    lp: &OccupancyLp<f64>,
+    target: &Target<f64>,
+    guess: &mut Guess,
+    goal: &Goal,
+    monitor: &Monitor,
+) -> Result<Option<Solved<f64>>> {
     let sign = match *target {
-        Target::At(lambda) => return minimise(lp, [1.0, -lambda], &[], guess, goal, monitor),
+        Target::At(lambda) => return minimise(lp, [1.0, -lambda], guess, goal, monitor),
         Target::Highest => -1.0,
         Target::Lowest => 1.0,
     };
-    let Some(best) = minimise(lp, [0.0, sign], &[], guess, goal, monitor)? else {
+    let Some(best) = minimise(lp, [0.0, sign], guess, goal, monitor)? else {
         return Ok(None);
     };
     // Among the pairs that tie in the mean, the least second column decides.
     let (potentials, graph) = (&guess.potentials, &lp.graph);
     let total = |pair: usize| {
-        let onward = lp
-            .outcomes(pair as u32)
-            .map(|(next, p)| p * potentials[next][1]);
-        sign * (lp.columns[pair].mean + accurate_sum(onward))
+        sign * (lp.columns[pair].mean + expected(lp, potentials, graph.rows[pair] as usize)[1])
     };
     let tie = 2.0 * best.error + TIE_ROUNDOFFS * f64::roundoff();
     let of_state = |state: usize| {
         let basic = total(best.policy[state] as usize);
-        graph
-            .pairs(state)
-            .map(move |pair| total(pair) > basic + tie)
+        graph.pairs(state).map(move |pair| {
+            if total(pair) > basic + tie {
+                f32::INFINITY
+            } else {
+                0.0
+            }
+        })
     };
-    let excluded: Vec<bool> = (0..lp.state_count()).flat_map(of_state).collect();
-    if excluded.iter().filter(|&&is| !is).count() == lp.state_count() {
+    let leads: Vec<f32> = (0..lp.state_count()).flat_map(of_state).collect();
+    if leads.iter().filter(|&&lead| lead == 0.0).count() == lp.state_count() {
         return Ok(Some(best));
     }
-    let steadiest = minimise(lp, [1.0, 0.0], &excluded, guess, goal, monitor)?;
+    guess.leads = leads;
+    let steadiest = minimise(lp, [1.0, 0.0], guess, goal, monitor);
+    guess.leads.clear();
     let error =
         |other: &Line<f64>| best.error + other.moment_error + (other.mean - best.line.mean).abs();
-    Ok(steadiest
+    Ok(steadiest?
         .map(|found| Solved {
             error: error(&found.line),
             ..found
@@ -283,25 +113,158 @@ pub(crate) fn iterate(
         .filter(|found| found.error <= 4.0 * goal.budget))
 }
 
+struct Iteration<'a> {
+    lp: &'a OccupancyLp<f64>,
+    guess: &'a mut Guess,
+    correction: Correction,
+    /// The pair of the last state, if that is a hub.
+    hub: Option<u32>,
+    /// How far the difference between two pairs' costs can have moved since the last greedy step.
+    drift: f64,
+    /// The largest potential.
+    size: f64,
+}
+
+impl<'a> Iteration<'a> {
+    fn new(lp: &'a OccupancyLp<f64>, guess: &'a mut Guess, mix: [f64; 2]) -> Self {
+        let (count, last) = (lp.state_count(), lp.columns.len() - 1);
+        if guess.potentials.is_empty() {
+            (guess.potentials, guess.leads) = (vec![[0.0; 2]; count + 1], Vec::new());
+        }
+        guess.leads.resize(lp.columns.len(), 0.0);
+        guess
+            .policy
+            .iter()
+            .for_each(|&pair| guess.leads[pair as usize] = 0.0);
+        let (costs, potentials) = (
+            lp.extent().widths,
+            guess.potentials[..count]
+                .iter()
+                .fold(Spread::NONE, |all, &own| all.with(own)),
+        );
+        let drift = (0..2)
+            .map(|part| {
+                (mix[part] - guess.mix[part]).abs() * (costs[part] + potentials.width(part))
+            })
+            .sum();
+        let size = (0..2)
+            .map(|part| potentials.high[part].max(-potentials.low[part]))
+            .sum();
+        let hub = (lp.columns[last].duration == 0.0).then_some(last as u32);
+        guess.mix = mix;
+        Self {
+            lp,
+            guess,
+            correction: Correction::new(count, count - usize::from(hub.is_some())),
+            hub,
+            drift,
+            size,
+        }
+    }
+
+    /// A greedy step. Returns the line, the error of its value, and the greatest saving. `slip` is the rounding of one
+    /// residual.
+    fn improve(&mut self, margin: f64, slip: f64) -> (Line<f64>, f64, f64) {
+        let Correction {
+            chain,
+            residuals,
+            changes,
+            ..
+        } = &mut self.correction;
+        let spread = improve(
+            self.lp,
+            self.guess,
+            (chain, &mut residuals[..changes.len()]),
+            margin,
+            self.drift + 2.0 * slip,
+        );
+        // The last gains are the best guess of the moments. The value is known better, so they are moved to agree with it.
+        let (mix, value) = (self.guess.mix, spread.middle(2));
+        let gain = self.guess.potentials[self.lp.state_count()];
+        let middles = [0, 1].map(|part| gain[part].min(spread.high[part]).max(spread.low[part]));
+        let moved = unrotated(mix, [value - rotated(mix, middles)[0], 0.0]);
+        let [of_second, of_mean] = [0, 1].map(|part| {
+            moved[part].abs()
+                + (middles[part] - spread.middle(part)).abs()
+                + spread.width(part) / 2.0
+        });
+        let line = Line {
+            second: middles[0] + moved[0],
+            mean: middles[1] + moved[1],
+            moment_error: worst(of_second, of_mean) + slip,
+        };
+        (
+            line,
+            worst(value - spread.low[3], spread.width(2) / 2.0) + slip,
+            spread.high[4],
+        )
+    }
+
+    /// Corrects the potentials until `is_enough` for the spread of the residuals and the value, or single precision
+    /// can do no more.
+    fn evaluate(&mut self, damping: f32, is_enough: impl Fn(&Spread<2>, f64) -> bool) {
+        let (
+            Guess {
+                potentials, mix, ..
+            },
+            correction,
+        ) = (&mut *self.guess, &mut self.correction);
+        let (timed, count) = (correction.changes.len(), self.lp.state_count());
+        let first = correction.residuals[..timed]
+            .iter()
+            .fold(Spread::NONE, |all, own| {
+                all.with([own[0].into(), own[1].into()])
+            });
+        let (mut spread, mut gain) = (first, rotated(*mix, potentials[count]));
+        correction.changes.fill([0.0; 2]);
+        for _ in 0..STEPS {
+            let middle = [0, 1].map(|part| spread.middle(part) as f32);
+            spread = correction.step(self.lp, self.hub, middle, damping);
+            gain = [0, 1].map(|part| gain[part] + f64::from(middle[part]));
+            if is_enough(&spread, gain[0] + spread.middle(0))
+                || (0..2).all(|part| spread.width(part) <= SINGLE_CORRECTION * first.width(part))
+            {
+                break;
+            }
+        }
+        let (mut moved, mut size, mut sum) = (Spread::NONE, 0.0, 0.0);
+        for (own, change) in potentials.iter_mut().zip(&correction.changes) {
+            let [second, mean] = unrotated(*mix, [change[0].into(), change[1].into()]);
+            *own = [own[0] + second, own[1] + mean];
+            (moved, size, sum) = (
+                moved.with([change[0].into()]),
+                size.larger(own[0].abs() + own[1].abs()),
+                sum + own[0] + own[1],
+            );
+        }
+        (self.drift, self.size) = (
+            moved.width(0),
+            if sum.is_number() { size } else { f64::INFINITY },
+        );
+        potentials[count] = unrotated(*mix, gain);
+        // The hub's potential is the mean of the start's, which leaves it no residual.
+        if let Some(pair) = self.hub {
+            potentials[timed] = expected(
+                self.lp,
+                potentials,
+                self.lp.graph.rows[pair as usize] as usize,
+            );
+        }
+    }
+}
+
 /// Minimises the long-run mean of `costs`·(second, mean).
 fn minimise(
     lp: &OccupancyLp<f64>,
     costs: [f64; 2],
-    excluded: &[bool],
     guess: &mut Guess,
     goal: &Goal,
     monitor: &Monitor,
 ) -> Result<Option<Solved<f64>>> {
     let scale = 2.0 * costs[0] + costs[1].abs();
-    let (mix, count) = (costs.map(|cost| cost / scale), lp.state_count());
-    let longest_row = lp
-        .graph
-        .row_starts
-        .windows(2)
-        .map(|row| (row[1] - row[0]) as usize)
-        .max()
-        .unwrap_or(0)
-        .min(LONG_ROW);
+    let mut iteration = Iteration::new(lp, guess, costs.map(|cost| cost / scale));
+    let rounding =
+        (lp.graph.longest_row().min(LONG_ROW) + 14) as f64 * f64::roundoff() + PROBABILITY_ERROR;
     // The two columns of a pair that is nearly the best can cancel only if neither is larger than this.
     let cancelling = 8.0
         + if costs[0] > 0.0 {
@@ -309,68 +272,58 @@ fn minimise(
         } else {
             0.0
         };
-    let timed = count - usize::from(lp.columns[lp.columns.len() - 1].duration == 0.0);
-    guess.potentials.resize(count + 1, [0.0; 2]);
-    let chains = (0..timed.div_ceil(CHUNK))
-        .map(|_| Chain::default())
-        .collect();
-    let mut iteration = Iteration {
-        lp,
-        guess,
-        mix,
-        timed,
-        chains,
-        spare: Vec::new(),
-        expected: Vec::new(),
-        excluded,
+    // The error that would do for a value of at least `lower`, if that is more than the budget.
+    let rough = |lower: f64| {
+        goal.cutoff
+            .map(|cutoff| ROUGH_SHARE * (lower - cutoff / scale))
+            .filter(|&error| error > goal.budget)
     };
-    iteration.settle_hub();
     // Damping slows a chain that mixes well, but a periodic one never settles without it.
-    let (mut damping, mut moment_error) = (1.0, f64::INFINITY);
-    let (mut record, mut idle, mut wanted) = (f64::INFINITY, 0, goal.budget);
+    let (mut damping, mut records, mut idle, mut wanted) =
+        (1.0, [f64::INFINITY; 2], 0, goal.budget);
     loop {
         monitor.advance(0)?;
         monitor.count(Counter::Round);
-        let (lower, gained, size) = iteration.improve(wanted / 4.0);
-        let slip = ((longest_row + 12) as f64 * f64::roundoff() + PROBABILITY_ERROR)
-            * (2.0 * size + cancelling);
-        let gain = iteration.guess.potentials[count];
-        let value = iteration.mixed(gain);
-        let error = worst(value - lower, moment_error) + slip;
-        if gained == 0.0 && error <= wanted && moment_error + slip <= MOMENT_BUDGETS * wanted {
-            let policy = iteration.guess.policy.clone();
-            let line = Line {
-                mean: gain[1],
-                second: gain[0],
-                moment_error: moment_error + slip,
-            };
+        let (line, error, saving) =
+            iteration.improve(wanted / 4.0, rounding * (2.0 * iteration.size + cancelling));
+        let value = rotated(iteration.guess.mix, [line.second, line.mean])[0];
+        log::trace!(
+            "a round saves {saving:.1e}, with errors of {error:.1e} and {:.1e}",
+            line.moment_error
+        );
+        let (whole, allowed) = (worst(error, line.moment_error), rough(value - error));
+        if whole <= goal.budget || allowed.is_some_and(|allowed| error <= allowed) {
             return Ok(Some(Solved {
-                policy,
+                policy: iteration.guess.policy.clone(),
                 line,
                 error,
-                rough: error > goal.budget,
+                rough: whole > goal.budget,
             }));
-        }
-        if error < record / 2.0 {
-            (record, idle) = (error, 0);
+        } else if error < records[0] / 2.0 || line.moment_error < records[1] / 2.0 {
+            // Each change of action upsets the moments again, so they fall only once the value has.
+            (records, idle) = (
+                [error.min(records[0]), line.moment_error.min(records[1])],
+                0,
+            );
         } else {
             (damping, idle) = (if idle > 0 { 0.8 } else { damping }, idle + 1);
             if idle > goal.patience {
                 return Ok(None);
             }
         }
-        wanted = goal
-            .cutoff
-            .map_or(0.0, |cutoff| 0.02 * (lower - cutoff / scale))
-            .max(goal.budget);
+        wanted = allowed.unwrap_or(goal.budget);
         // The next changes of policy will be much smaller than these, and need no more accuracy than that.
-        let enough =
-            (0.01 * gained.min((1e3 * gained * gained).max(1e-4 * gained))).max(wanted / 8.0);
-        for _ in 0..40 {
-            moment_error = iteration.evaluate(damping);
-            if moment_error <= enough {
-                break;
+        let settling = 0.02 * saving.min((1e3 * saving * saving).max(1e-4 * saving));
+        iteration.evaluate(damping, |spread, value| {
+            match rough(value - spread.width(0)) {
+                Some(allowed) => spread.width(0) <= settling.max(allowed / 2.0),
+                None if settling > goal.budget => spread.width(0) <= settling,
+                None => spread.width(0).max(spread.width(1)) <= goal.budget / 8.0,
             }
+        });
+        if iteration.size.is_infinite() {
+            iteration.guess.potentials.clear();
+            return Ok(None);
         }
     }
 }

@@ -24,6 +24,15 @@ pub struct OccupancyLp<T> {
     /// Where none is known: log₂ of one, once it is found. It does not depend on the costs.
     pub longest_stay: Arc<OnceLock<i32>>,
     packed: OnceLock<Packed<T>>,
+    extent: OnceLock<Extent>,
+}
+
+/// How large an LP's costs are.
+#[derive(Debug)]
+pub struct Extent {
+    /// The greatest less the least, of the second column and of the mean.
+    pub widths: [f64; 2],
+    largest_reward: f64,
 }
 
 impl<T: Field> OccupancyLp<T> {
@@ -40,6 +49,7 @@ impl<T: Field> OccupancyLp<T> {
             steps,
             longest_stay: Arc::default(),
             packed: OnceLock::new(),
+            extent: OnceLock::new(),
         }
     }
 
@@ -106,16 +116,26 @@ impl<T: Scalar> OccupancyLp<T> {
         );
     }
 
+    pub fn extent(&self) -> &Extent {
+        self.extent.get_or_init(|| {
+            let range = |cost: fn(&Column<T>) -> &T| {
+                let costs = self.columns.iter().map(|column| cost(column).to_float());
+                costs.fold([f64::MAX, f64::MIN], |[low, high], cost| {
+                    [low.min(cost), high.max(cost)]
+                })
+            };
+            let ranges = [range(|column| &column.second), range(|column| &column.mean)];
+            let [second, mean] = ranges.map(|[low, high]| high.max(-low));
+            Extent {
+                widths: ranges.map(|[low, high]| high - low),
+                largest_reward: mean.max(second.sqrt()),
+            }
+        })
+    }
+
     /// The largest size of a scaled reward.
     pub fn largest_reward(&self) -> f64 {
-        let size = |column: &Column<T>| {
-            column
-                .mean
-                .to_float()
-                .abs()
-                .max(column.second.to_float().abs().sqrt())
-        };
-        self.columns.iter().map(size).fold(0.0, f64::max)
+        self.extent().largest_reward
     }
 }
 

@@ -27,6 +27,15 @@ pub struct Window<T> {
     pub to: Option<T>,
 }
 
+impl<T: Scalar> Window<T> {
+    pub fn ends(&self) -> [f64; 2] {
+        [
+            self.from.as_ref().map_or(f64::NEG_INFINITY, T::to_float),
+            self.to.as_ref().map_or(f64::INFINITY, T::to_float),
+        ]
+    }
+}
+
 /// A λ to solve at.
 #[derive(Clone, Debug)]
 pub enum Target<T> {

@@ -34,13 +34,20 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
     let (order, renumbered) = number_states(&given);
     let runs = group_runs(&given, &renumbered);
 
-    let mut pairs = Pairs::new(&given, &renumbered);
+    given.renumber_next_states(&renumbered);
+    let mut pairs = Pairs::new(&given);
+    // For each segment, the runs that the model has yet to take.
+    let mut left: Vec<usize> = given
+        .runs
+        .chunks(1 << given.segment_bits)
+        .map(<[Run]>::len)
+        .collect();
     let (mut pair_starts, mut faults) = (vec![0], Faults::default());
     for &state in &order {
         let own = runs.get(renumbered[state as usize] as usize);
         let (before, mut is_sound) = (pairs.actions.len(), true);
         for pair in own.chunk_by(|&a, &b| given.key(a) == given.key(b)) {
-            if let Err(message) = pairs.push(pair) {
+            if let Err(message) = pairs.push(&given, pair) {
                 is_sound = false;
                 faults.push(fault(message).on_line(given.runs[pair[0] as usize].line.into()))?;
             }
@@ -54,9 +61,15 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
             faults.push(fault(message).on_line(given.runs[own[0] as usize].line.into()))?;
         }
         pair_starts.push(pairs.actions.len() as u32);
+        for segment in own.iter().map(|run| (run >> given.segment_bits) as usize) {
+            left[segment] -= 1;
+            if left[segment] == 0 {
+                given.segments[segment] = Vec::new();
+            }
+        }
     }
     faults.finish()?;
-    let notices = pairs.notices();
+    let notices = pairs.notices(&given);
     let Pairs {
         rows,
         payments,
@@ -112,9 +125,7 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
 }
 
 /// The available pairs so far.
-struct Pairs<'a, T> {
-    given: &'a Outcomes<T>,
-    renumbered: &'a [u32],
+struct Pairs<T> {
     rows: Rows<T>,
     payments: Payments<T>,
     others: Vec<T>,
@@ -124,32 +135,35 @@ struct Pairs<'a, T> {
     worst_sum: (f64, Run),
     /// The number of unavailable pairs, and the first.
     unavailable: (usize, Run),
-    outcomes: Vec<&'a Outcome<T>>,
 }
 
-impl<'a, T: Number> Pairs<'a, T> {
-    fn new(given: &'a Outcomes<T>, renumbered: &'a [u32]) -> Self {
+impl<T: Number> Pairs<T> {
+    fn new(given: &Outcomes<T>) -> Self {
         Self {
-            given,
-            renumbered,
-            rows: Rows::with_capacity(given.runs.len(), given.outcomes.len()),
+            rows: Rows::with_capacity(given.runs.len(), given.count),
             payments: Payments::with_capacity(given.runs.len()),
             others: Vec::new(),
             actions: Vec::new(),
             outcome_count: 0,
             worst_sum: (0.0, given.runs[0]),
             unavailable: (0, given.runs[0]),
-            outcomes: Vec::new(),
         }
     }
 
     /// Adds the pair with these runs, unless it is unavailable.
-    fn push(&mut self, runs: &[u32]) -> std::result::Result<(), String> {
-        let (given, run) = (self.given, self.given.runs[runs[0] as usize]);
-        self.outcomes.clear();
-        self.outcomes
-            .extend(runs.iter().flat_map(|&run| given.outcomes_of(run)));
-        let outcomes = &self.outcomes[..];
+    fn push(&mut self, given: &Outcomes<T>, runs: &[u32]) -> std::result::Result<(), String> {
+        let scattered: Vec<Outcome<T>>;
+        let run = given.runs[runs[0] as usize];
+        let outcomes = if let [only] = runs {
+            given.outcomes_of(*only)
+        } else {
+            scattered = runs
+                .iter()
+                .flat_map(|&run| given.outcomes_of(run))
+                .cloned()
+                .collect();
+            &scattered
+        };
         let is_sure = given.bonuses.is_empty()
             && outcomes
                 .iter()
@@ -184,17 +198,17 @@ impl<'a, T: Number> Pairs<'a, T> {
             self.worst_sum = (error, run);
         }
         if is_sure {
-            self.payments.push_sure(given.reward(run, outcomes[0]));
+            self.payments.push_sure(given.reward(run, &outcomes[0]));
         } else {
-            let payment = |outcome: &&Outcome<T>| Payment {
-                next: self.renumbered[outcome.next as usize],
+            let payment = |outcome: &Outcome<T>| Payment {
+                next: outcome.next,
                 probability: calc!(outcome.probability / total),
                 reward: given.reward(run, outcome),
             };
             self.payments.push(outcomes.iter().map(payment).collect());
         }
         if let Some(first) = given.others.get(outcomes[0].reward as usize) {
-            let above = |to: &&Outcome<T>| {
+            let above = |to: &Outcome<T>| {
                 calc!(to.probability * (given.others[to.reward as usize] - first))
             };
             self.others.push(calc!(
@@ -203,12 +217,12 @@ impl<'a, T: Number> Pairs<'a, T> {
         }
         self.actions.push(run.action);
         self.outcome_count += outcomes.len();
-        self.rows.push(outcomes, self.renumbered, &total);
+        self.rows.push(outcomes, &total);
         Ok(())
     }
 
-    fn notices(&self) -> Vec<String> {
-        let place = |run: Run| self.given.describe(run.state, run.action);
+    fn notices(&self, given: &Outcomes<T>) -> Vec<String> {
+        let place = |run: Run| given.describe(run.state, run.action);
         let ((error, worst), (count, first)) = (self.worst_sum, self.unavailable);
         let rescaled = (error > if T::EXACT { 0.0 } else { SUM_SILENT }).then(|| {
             format!(
@@ -313,7 +327,7 @@ fn group_runs<T>(given: &Outcomes<T>, renumbered: &[u32]) -> Groups<u32> {
 
 /// Whether a sum that misses 1 by `error` can come of rounding each probability: to single precision, or to the
 /// decimals or the significant digits that it shows.
-fn is_rounding<T: Number>(error: f64, outcomes: &[&Outcome<T>]) -> bool {
+fn is_rounding<T: Number>(error: f64, outcomes: &[Outcome<T>]) -> bool {
     let chances = || {
         outcomes
             .iter()
@@ -338,4 +352,41 @@ fn is_rounding<T: Number>(error: f64, outcomes: &[&Outcome<T>]) -> bool {
     error <= SUM_ROUNDING
         || (error <= SUM_LIMIT && error <= 1.001 * explained())
         || (error <= SUM_LIMIT && error <= outcomes.len() as f64 * SINGLE_PRECISION)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn outcomes_in_any_order_cross_the_ends_of_segments() {
+        for segment_bits in 0..4 {
+            let mut given = Outcomes {
+                segment_bits,
+                ..Outcomes::default()
+            };
+            // Each state's two outcomes are far apart, and the second come in the opposite order.
+            for (state, step) in (0..9)
+                .map(|state| (state, 1))
+                .chain((0..9).rev().map(|state| (state, 4)))
+            {
+                given.set_rewards(f64::from(state).into(), None);
+                given
+                    .push(
+                        [&state.to_string(), "go", &((state + step) % 9).to_string()],
+                        f64::from(step) / 5.0,
+                        0,
+                    )
+                    .unwrap();
+            }
+            let model = assemble(given).unwrap();
+            for state in 0..9 {
+                assert_eq!(
+                    model.graph.successors(state),
+                    [(state as u32 + 4) % 9, (state as u32 + 1) % 9]
+                );
+                assert_eq!(model.payments.first(state).value, state as f64);
+            }
+        }
+    }
 }

@@ -73,13 +73,29 @@ fn gather(component: &[u32], count: usize, keep: impl Fn(usize) -> bool) -> Grou
 
 /// The closed classes of the chain in which each state takes its pair in `policy`.
 pub(crate) fn recurrent_classes(graph: &Graph, policy: &[u32]) -> Groups<u32> {
-    let successors = |state: usize| graph.successors(policy[state] as usize).iter();
+    let chain = graph.chain(policy);
+    let successors = |state: usize| chain.get(state).iter();
     let (component, count) = strong_components(policy.len(), successors);
     let mut closed = vec![true; count];
     for (state, &own) in component.iter().enumerate() {
         closed[own as usize] &= successors(state).all(|&next| component[next as usize] == own);
     }
     gather(&component, count, |state| closed[component[state] as usize])
+}
+
+/// Whether some state with several actions is transient under `policy`.
+pub(crate) fn has_transient_choice(graph: &Graph, policy: &[u32]) -> bool {
+    let has_choice_outside = |states: &mut dyn Iterator<Item = &u32>| {
+        let mut inside = vec![false; policy.len()];
+        states.for_each(|&state| inside[state as usize] = true);
+        (0..policy.len()).any(|state| !inside[state] && graph.pairs(state).len() > 1)
+    };
+    // A state that no step enters settles it, without the memory of a depth-first search.
+    let mut entered = policy
+        .iter()
+        .flat_map(|&pair| graph.successors(pair as usize));
+    has_choice_outside(&mut entered)
+        || has_choice_outside(&mut recurrent_classes(graph, policy).items.iter())
 }
 
 /// The maximal sets of states that some policy can stay in for ever, visiting all of them.
@@ -94,6 +110,15 @@ impl EndComponents {
     pub fn of(graph: &Graph) -> Self {
         let count = graph.state_count();
         let mut inside = vec![true; graph.rows.len()];
+        if is_plainly_connected(graph) {
+            return Self {
+                members: Groups {
+                    starts: vec![0, count as u32],
+                    items: (0..count as u32).collect(),
+                },
+                inside,
+            };
+        }
         let mut budget = FIRST_BUDGET;
         loop {
             let (component, found) = strong_components(count, |state| {
@@ -122,6 +147,35 @@ impl EndComponents {
             budget *= 2;
         }
     }
+}
+
+/// Whether a few sweeps through the states show that the first reaches all, and all reach it. They read memory in
+/// order, which on a large model is many times quicker than a search for strong components.
+fn is_plainly_connected(graph: &Graph) -> bool {
+    const SWEEPS: usize = 4;
+    let count = graph.state_count();
+    let successors = |state: usize| graph.pairs(state).flat_map(|pair| graph.successors(pair));
+    let only_first = || (0..count).map(|state| state == 0).collect::<Vec<bool>>();
+    let (mut reached, mut left): (_, Vec<usize>) = (only_first(), (0..count).collect());
+    for _ in 0..SWEEPS {
+        left.retain(|&state| {
+            !reached[state] || {
+                successors(state).for_each(|&next| reached[next as usize] = true);
+                false
+            }
+        });
+    }
+    if !left.is_empty() {
+        return false;
+    }
+    let (mut returns, mut left): (_, Vec<usize>) = (only_first(), (1..count).collect());
+    for _ in 0..SWEEPS {
+        left.retain(|&state| {
+            returns[state] = successors(state).any(|&next| returns[next as usize]);
+            !returns[state]
+        });
+    }
+    left.is_empty()
 }
 
 /// The steps of a search for a closed set in the first round. Each round doubles them.
@@ -174,5 +228,22 @@ fn split_off_closed_sets(
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Graph, has_transient_choice};
+
+    #[test]
+    fn a_transient_choice_is_found_whether_or_not_a_step_enters_it() {
+        // State 0 is absorbing, and state 1 can go there, stay, or do either. No step enters state 2, which has no choice.
+        let mut graph = Graph::default();
+        for successors in [&[0][..], &[0], &[1], &[0, 1], &[0]] {
+            graph.push_pair(successors);
+        }
+        graph.pair_starts.extend([1, 4, 5]);
+        let found = [1, 2, 3].map(|pair| has_transient_choice(&graph, &[0, pair, 4]));
+        assert_eq!(found, [true, false, true]);
     }
 }

@@ -59,6 +59,15 @@ impl Graph {
         self.row_starts.len() - 1
     }
 
+    pub fn longest_row(&self) -> usize {
+        let lengths = self
+            .row_starts
+            .iter()
+            .zip(&self.row_starts[1..])
+            .map(|(first, end)| end - first);
+        lengths.fold(0, u32::max) as usize
+    }
+
     #[inline(always)]
     pub fn pairs(&self, state: usize) -> Range<usize> {
         self.pair_starts[state] as usize..self.pair_starts[state + 1] as usize
@@ -77,6 +86,21 @@ impl Graph {
     #[inline(always)]
     pub fn successors(&self, pair: usize) -> &[u32] {
         &self.targets[self.entries(pair)]
+    }
+
+    /// The successors of each state under `policy`. A search finds them faster side by side than through pairs and rows.
+    pub fn chain(&self, policy: &[u32]) -> Groups<u32> {
+        let mut chain = Groups {
+            starts: vec![0],
+            items: Vec::with_capacity(2 * policy.len()),
+        };
+        for &pair in policy {
+            chain
+                .items
+                .extend(self.successors(pair as usize).iter().copied());
+            chain.starts.push(chain.items.len() as u32);
+        }
+        chain
     }
 
     /// Whether two pairs lead to the same states. It may miss that for long rows in different orders.
@@ -188,6 +212,17 @@ impl<V: Copy + Default> Groups<V> {
             starts,
             items: sorted,
         }
+    }
+}
+
+impl Groups<u32> {
+    /// For each item, the groups that hold it, ascending. Items must be numbers of groups.
+    pub fn transposed(&self) -> Self {
+        Self::new(self.len(), || {
+            self.iter()
+                .zip(0..)
+                .flat_map(|(items, group)| items.iter().map(move |&to| (to, group)))
+        })
     }
 }
 

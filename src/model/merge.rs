@@ -174,10 +174,17 @@ impl<T: Number> Merged<T> {
                 .for_each(|to| to.probability.feed(&mut hasher));
             mix(hasher.finish(), model.payments.first(pair).low.to_bits())
         };
+        let paid: Vec<u64> = (0..graph.rows.len()).map(paid).collect();
+        // The rewards alone often tell the states apart.
+        let mut kinds: Vec<u64> = (0..count)
+            .filter_map(|state| paid[graph.pairs(state)].iter().copied().min())
+            .collect();
+        kinds.sort_unstable();
+        (kinds.chunk_by(u64::eq).count() <= most).then_some(())?;
         let mut own = Refinement {
             model,
             classes: vec![0; count],
-            paid: (0..graph.rows.len()).map(paid).collect(),
+            paid,
             entries: Vec::new(),
         };
         let found = own.refine(most)?;

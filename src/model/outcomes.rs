@@ -11,6 +11,7 @@ use crate::number::{Number, Reading};
 /// The most outcomes in a model; indices are 32 bits wide.
 pub(crate) const MAX_OUTCOMES: usize = 500_000_000;
 
+#[derive(Clone)]
 pub(super) struct Outcome<T> {
     pub next: u32,
     /// Its place among the rewards; neighbouring outcomes often share one.
@@ -32,7 +33,11 @@ pub(crate) struct Outcomes<T> {
     pub states: Interner,
     pub actions: Interner,
     pub(super) runs: Vec<Run>,
-    pub(super) outcomes: Vec<Outcome<T>>,
+    /// The outcomes, in segments of 2^`segment_bits` runs. Each is freed once the model has its rows, so that a large
+    /// model is never in memory twice.
+    pub(super) segments: Vec<Vec<Outcome<T>>>,
+    pub(super) segment_bits: u32,
+    pub(super) count: usize,
     pub(super) rewards: Vec<Reading<T>>,
     /// The second reward beside each of `rewards`; empty if there is none.
     pub(super) others: Vec<T>,
@@ -55,7 +60,9 @@ impl<T> Default for Outcomes<T> {
             states: Interner::default(),
             actions: Interner::default(),
             runs: Vec::new(),
-            outcomes: Vec::new(),
+            segments: Vec::new(),
+            segment_bits: 19,
+            count: 0,
             rewards: Vec::new(),
             others: Vec::new(),
             bonuses: HashMap::default(),
@@ -99,14 +106,14 @@ impl<T: Number> Outcomes<T> {
     }
 
     /// The same by numbers. An outcome of probability 0 only makes its state and action known.
-    #[inline]
+    #[inline(always)]
     pub fn push_numbered(
         &mut self,
         [state, action, next]: [u32; 3],
         probability: T,
         line: u64,
     ) -> Result<(), String> {
-        if self.outcomes.len() >= MAX_OUTCOMES {
+        if self.count >= MAX_OUTCOMES {
             return Err(format!(
                 "the model has more than {MAX_OUTCOMES} outcomes, which is the limit"
             ));
@@ -116,22 +123,47 @@ impl<T: Number> Outcomes<T> {
             .last()
             .is_none_or(|run| (run.state, run.action) != (state, action))
         {
-            let line = u32::try_from(line).unwrap_or(0);
-            self.runs.push(Run {
-                state,
-                action,
-                first: self.outcomes.len() as u32,
-                line,
-            });
+            self.begin_run(state, action, line);
         }
-        if !probability.is_nought() {
-            self.outcomes.push(Outcome {
+        if let Some(segment) = self
+            .segments
+            .last_mut()
+            .filter(|_| !probability.is_nought())
+        {
+            segment.push(Outcome {
                 next,
                 reward: self.rewards.len() as u32 - 1,
                 probability,
             });
+            self.count += 1;
         }
         Ok(())
+    }
+
+    fn begin_run(&mut self, state: u32, action: u32, line: u64) {
+        let segment = self.runs.len() >> self.segment_bits;
+        self.segments.resize_with(segment + 1, Vec::new);
+        self.runs.push(Run {
+            state,
+            action,
+            first: self.segments[segment].len() as u32,
+            line: u32::try_from(line).unwrap_or(0),
+        });
+    }
+
+    /// Gives the next states other numbers.
+    pub(super) fn renumber_next_states(&mut self, numbers: &[u32]) {
+        self.segments
+            .iter_mut()
+            .flatten()
+            .for_each(|outcome| outcome.next = numbers[outcome.next as usize]);
+        let renumbered = |([state, action, next], reward): ([u32; 3], _)| {
+            (
+                [state, action, *numbers.get(next as usize).unwrap_or(&next)],
+                reward,
+            )
+        };
+        self.bonuses = self.bonuses.drain().map(renumbered).collect();
     }
 
     /// Makes an action unavailable in a state, whatever outcomes it has.
@@ -183,11 +215,13 @@ impl<T: Number> Outcomes<T> {
     }
 
     pub(super) fn outcomes_of(&self, run: u32) -> &[Outcome<T>] {
-        let end = self
+        let segment = &self.segments[(run >> self.segment_bits) as usize];
+        let next = self
             .runs
             .get(run as usize + 1)
-            .map_or(self.outcomes.len(), |next| next.first as usize);
-        &self.outcomes[self.runs[run as usize].first as usize..end]
+            .filter(|_| (run + 1).trailing_zeros() < self.segment_bits);
+        &segment[self.runs[run as usize].first as usize
+            ..next.map_or(segment.len(), |next| next.first as usize)]
     }
 
     /// The whole reward of an outcome of `run`.

@@ -50,6 +50,10 @@ pub(crate) fn route<T: Scalar>(
             .iter()
             .flat_map(|&state| backward.entries.get(state as usize))
         {
+            let mut users = backward.pairs.get(row as usize).iter();
+            if users.all(|&(_, state)| settled[state as usize]) {
+                continue;
+            }
             chance[row as usize] += probabilities[entry as usize].to_float();
             // The bits of a positive float sort as the float does.
             candidates.push((f64::to_bits(chance[row as usize]), row));

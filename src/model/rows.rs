@@ -7,6 +7,9 @@ use hashbrown::HashTable;
 use super::outcomes::Outcome;
 use crate::number::{Number, accurate_sum};
 
+/// The rows within which repeats are always found.
+const TRIAL_ROWS: usize = if cfg!(test) { 4 } else { 14_000 };
+
 /// The distinct transition rows.
 pub(super) struct Rows<T> {
     pub of_pairs: Vec<u32>,
@@ -25,21 +28,25 @@ impl<T: Number> Rows<T> {
             starts: vec![0],
             targets: Vec::with_capacity(entries),
             probabilities: Vec::with_capacity(entries),
-            known: HashTable::with_capacity(pairs),
+            known: HashTable::with_capacity(pairs.min(TRIAL_ROWS)),
             hasher: Default::default(),
             entries: Vec::new(),
         }
     }
 
-    pub fn push(&mut self, outcomes: &[&Outcome<T>], renumbered: &[u32], total: &T) {
+    pub fn push(&mut self, outcomes: &[Outcome<T>], total: &T) {
+        // A table that outgrows the cache is slow, so it is emptied while it finds next to nothing.
+        if self.known.len() == TRIAL_ROWS
+            && 16 * (self.of_pairs.len() + 1 - self.starts.len()) < self.starts.len()
+        {
+            self.known.clear();
+        }
         self.entries.clear();
-        let entry = |outcome: &&Outcome<T>| {
-            (
-                renumbered[outcome.next as usize],
-                outcome.probability.clone(),
-            )
-        };
-        self.entries.extend(outcomes.iter().map(entry));
+        self.entries.extend(
+            outcomes
+                .iter()
+                .map(|outcome| (outcome.next, outcome.probability.clone())),
+        );
         self.entries.sort_by_key(|entry| entry.0);
         let begin = self.targets.len();
         let (mut hasher, mut likeliest) = (self.hasher.build_hasher(), begin);

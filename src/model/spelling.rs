@@ -74,8 +74,9 @@ pub(super) fn settle_spellings<T: Number>(given: &mut Outcomes<T>) -> Result<(),
     let is_whole_column = twins.len() > 1
         && twins.iter().all(|twin| twin.1.len() == 1)
         && given
-            .outcomes
+            .segments
             .iter()
+            .flatten()
             .all(|outcome| !has_rows[outcome.next as usize]);
     let (end, twin) = (quoted(&states[end]), quoted(&states[twin[0]]));
     if !is_whole_column {
@@ -88,17 +89,7 @@ pub(super) fn settle_spellings<T: Number>(given: &mut Outcomes<T>) -> Result<(),
         meant[end] = twin[0] as u32;
         given.states.texts[end] = "".into();
     }
-    given
-        .outcomes
-        .iter_mut()
-        .for_each(|outcome| outcome.next = meant[outcome.next as usize]);
-    let respelled = |([state, action, next], reward): ([u32; 3], _)| {
-        (
-            [state, action, *meant.get(next as usize).unwrap_or(&next)],
-            reward,
-        )
-    };
-    given.bonuses = given.bonuses.drain().map(respelled).collect();
+    given.renumber_next_states(&meant);
     given.notices.push(format!(
         "the next states are spelled unlike the states: {end} was read as {twin}, and so on"
     ));

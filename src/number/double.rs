@@ -2,6 +2,7 @@
 
 use qd::Quad;
 
+use super::vector::{Kernel, Portable};
 use super::{Field, Scalar};
 
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +85,18 @@ impl Scalar for Double {
     }
     fn roundoff() -> Self {
         Self::power_of_two(-102)
+    }
+    #[inline(always)]
+    fn run_kernel<K: Kernel<Self>>(kernel: K) -> K::Output {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = pulp::x86::V3::try_new() {
+            let vectors = super::double_vector::Doubled(super::vector::Native(avx2));
+            return avx2.vectorize(
+                #[inline(always)]
+                || kernel.run(vectors),
+            );
+        }
+        kernel.run(Portable)
     }
     #[inline(always)]
     fn is_number(&self) -> bool {

@@ -1,10 +1,11 @@
 //! Hardware floats.
 
-use super::vector::{Kernel, Portable};
+use super::vector::{Kernel, Native, Portable, Stream};
 use super::{Field, Scalar};
 
 impl Field for f64 {
     const EXACT: bool = false;
+    const HARDWARE: bool = true;
 
     #[inline(always)]
     fn nought() -> Self {
@@ -66,10 +67,25 @@ impl Scalar for f64 {
         if let Some(avx2) = pulp::x86::V3::try_new() {
             return avx2.vectorize(
                 #[inline(always)]
-                || kernel.run(avx2),
+                || kernel.run(Native(avx2)),
             );
         }
         kernel.run(Portable)
+    }
+    #[inline(always)]
+    fn run_stream(stream: impl Stream<Self>) {
+        struct Widest<K>(K);
+
+        impl<K: Stream<f64>> pulp::WithSimd for Widest<K> {
+            type Output = ();
+
+            #[inline(always)]
+            fn with_simd<S: pulp::Simd>(self, simd: S) {
+                self.0.run(Native(simd));
+            }
+        }
+
+        pulp::Arch::new().dispatch(Widest(stream));
     }
     #[inline(always)]
     fn is_number(&self) -> bool {

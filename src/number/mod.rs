@@ -4,6 +4,9 @@
 mod formula;
 
 mod double;
+#[cfg(target_arch = "x86_64")]
+mod double_vector;
+pub(crate) mod fixed;
 mod float;
 mod modular;
 mod parse;
@@ -18,8 +21,8 @@ use std::fmt::Debug;
 pub(crate) use double::Double;
 pub(crate) use modular::{Modular, primes};
 pub(crate) use parse::{Numeral, Reading};
-pub(crate) use rational::{from_integers, least_common_multiple, to_integer};
-use vector::{Kernel, Portable};
+pub(crate) use rational::{from_integers, least_common_multiple, quotient, to_integer};
+use vector::{Kernel, Portable, Stream};
 pub(crate) use wide::Wide;
 
 /// A number type that models and results can have: `f64`, or [`BigRational`](num_rational::BigRational) for
@@ -49,6 +52,8 @@ pub(crate) fn worst(a: f64, b: f64) -> f64 {
 pub trait Field: Clone + Debug + Send + Sync + 'static {
     /// Whether arithmetic is free of rounding.
     const EXACT: bool;
+    /// Whether this is `f64`. Code behind this test is compiled for no other type.
+    const HARDWARE: bool = false;
 
     fn nought() -> Self;
     fn unit() -> Self;
@@ -96,6 +101,11 @@ pub trait Scalar: Field {
             #[inline(always)]
             || kernel.run(Portable),
         )
+    }
+
+    #[inline(always)]
+    fn run_stream(stream: impl Stream<Self>) {
+        stream.run(Portable::<1>);
     }
 
     /// False for an overflow or a value that is not a number.

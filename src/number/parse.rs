@@ -77,6 +77,10 @@ pub trait Numeral: Scalar + PartialEq {
     fn read_fully(text: &str) -> Result<Reading<Self>, &'static str>;
     /// Text that `read` turns back into the same value.
     fn write(&self) -> String;
+    /// Appends that text.
+    fn append(&self, text: &mut Vec<u8>) {
+        text.extend(self.write().as_bytes());
+    }
     fn from_fraction(value: &BigRational) -> Self;
     fn to_fraction(&self) -> BigRational;
     fn feed(&self, hasher: &mut impl Hasher);
@@ -198,6 +202,34 @@ fn to_reading(exact: &BigRational) -> Result<Reading<f64>, &'static str> {
     }
 }
 
+/// A decimal of at most 15 characters after its sign, as a whole number over a power of ten. Both are exact floats, so
+/// their quotient is the nearest float.
+#[inline(always)]
+fn read_short(text: &str) -> Option<[f64; 2]> {
+    const POWERS: [f64; 15] = [
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14,
+    ];
+    let digits = Some(text.strip_prefix('-').unwrap_or(text).as_bytes())
+        .filter(|digits| digits.len() <= POWERS.len())?;
+    let (mut whole, mut decimals) = (0, None);
+    digits.last()?.is_ascii_digit().then_some(())?;
+    for (at, &byte) in digits.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            whole = 10 * whole + i64::from(byte - b'0');
+        } else if byte != b'.' || decimals.replace(digits.len() - 1 - at).is_some() {
+            return None;
+        }
+    }
+    Some([
+        if digits.len() < text.len() {
+            -whole
+        } else {
+            whole
+        } as f64,
+        POWERS[decimals.unwrap_or(0)],
+    ])
+}
+
 /// The common case: a plain decimal well inside the range of floats.
 #[inline]
 fn read_plain(text: &str) -> Option<f64> {
@@ -209,12 +241,22 @@ fn read_plain(text: &str) -> Option<f64> {
 }
 
 impl Numeral for f64 {
-    #[inline]
+    #[inline(always)]
     fn read(text: &str) -> Result<Self, &'static str> {
+        if let Some([whole, power]) = read_short(text) {
+            return Ok(whole / power);
+        }
         read_plain(text).map_or_else(|| Ok(to_reading(&read_exact(text)?)?.value), Ok)
     }
 
     fn read_fully(text: &str) -> Result<Reading<Self>, &'static str> {
+        if let Some([whole, power]) = read_short(text) {
+            let value = whole / power;
+            return Ok(Reading {
+                value,
+                low: value.mul_add(-power, whole) / power,
+            });
+        }
         let Some(value) = read_plain(text) else {
             return to_reading(&read_exact(text)?);
         };
@@ -233,6 +275,17 @@ impl Numeral for f64 {
         let mut buffer = zmij::Buffer::new();
         let text = buffer.format(self + 0.0);
         text.strip_suffix(".0").unwrap_or(text).to_owned()
+    }
+
+    #[inline]
+    fn append(&self, text: &mut Vec<u8>) {
+        if f64::from(*self as i32) == *self {
+            text.extend(itoa::Buffer::new().format(*self as i32).as_bytes());
+        } else {
+            let mut buffer = zmij::Buffer::new();
+            let own = buffer.format(*self);
+            text.extend(own.strip_suffix(".0").unwrap_or(own).as_bytes());
+        }
     }
 
     fn from_fraction(value: &BigRational) -> Self {
@@ -295,6 +348,20 @@ impl Numeral for BigRational {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn short_decimals_read_as_the_standard_library_reads_them() {
+        for seed in 1..20_000u64 {
+            let digits = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_string();
+            let mut text = digits[..1 + (seed as usize % 17).min(digits.len() - 1)].to_owned();
+            text.insert(seed as usize / 17 % text.len(), '.');
+            text.insert_str(0, ["", "-"][seed as usize % 2]);
+            assert_eq!(f64::read(&text).ok(), text.parse().ok(), "{text}");
+        }
+        for text in ["", "-", ".", "1.2.3", "--1", "1-"] {
+            assert!(f64::read(text).is_err(), "{text}");
+        }
+    }
 
     #[test]
     fn every_spelling_reads_to_its_fraction() {

@@ -37,6 +37,17 @@ pub(crate) fn from_integers(numerator: &IBig, denominator: &IBig) -> BigRational
     )
 }
 
+/// a/b as a float, to within three roundings unless it underflows.
+pub(crate) fn quotient(a: &IBig, b: &IBig) -> f64 {
+    let [(above, up), (below, down)] = [a, b].map(|part| {
+        let surplus =
+            part.as_sign_words().1.len().saturating_sub(3) * dashu_int::Word::BITS as usize;
+        ((part >> surplus).to_f64().value(), surplus as f64)
+    });
+    let half = ((up - down) / 2.0).exp2();
+    above / below * half * half
+}
+
 pub(crate) fn least_common_multiple(a: &IBig, b: &IBig) -> IBig {
     if (a % b).is_zero() {
         a.clone()
@@ -112,5 +123,18 @@ impl Scalar for BigRational {
     }
     fn roundoff() -> Self {
         Self::zero()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dashu_int::IBig;
+
+    #[test]
+    fn a_quotient_of_long_numbers_is_near_its_fraction() {
+        let long = IBig::from(7).pow(900);
+        assert!((super::quotient(&(&long * -22), &(&long * 3)) + 22.0 / 3.0).abs() < 4e-15);
+        assert!((super::quotient(&(&long << 1000), &long) / 1000f64.exp2() - 1.0).abs() < 4e-16);
+        assert_eq!(super::quotient(&IBig::ONE, &long), 0.0);
     }
 }

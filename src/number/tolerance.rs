@@ -1,4 +1,4 @@
-//! Every floating-point tolerance, with its reason. Exact mode uses none of them.
+//! Every floating-point tolerance, with its reason. No result of exact mode depends on one.
 //!
 //! The engine works on rewards that are centred and scaled so that the ordinary ones are at most about 1. Penalties
 //! lie far outside, so an error is always measured against the [`Size`] of the policy that it belongs to.
@@ -94,6 +94,10 @@ pub(crate) const SAFE_PIVOT: f64 = 1e-4;
 /// frequently visited root is sought.
 pub(crate) const ROOT_HITTING_TIME: f64 = 1e3;
 
+/// A pair off the shortlist keeps this many times the rounding of one advantage to spare. That covers the full pricing,
+/// the rounding of its probabilities and the change in the potentials, none of which has more than four terms of full size.
+pub(crate) const SHORTLIST_ROUNDINGS: f64 = 16.0;
+
 /// The relative error of a stored probability: parsing, merging of repeated rows, and rescaling.
 pub(crate) const PROBABILITY_ERROR: f64 = 6.0 * f64::EPSILON;
 
@@ -160,6 +164,12 @@ pub(crate) const SWEEP_SAVING: f64 = 1e-8;
 /// While the rounding of the potentials is below this, policy iteration may update its basis in place.
 pub(crate) const WELL_CONDITIONED: f64 = 1e-10;
 
+/// A solve whose value is above the best so far need only be accurate to this share of the difference.
+pub(crate) const ROUGH_SHARE: f64 = 0.02;
+
+/// A correction in single precision can shrink the residuals to about this share.
+pub(crate) const SINGLE_CORRECTION: f64 = 1e-6;
+
 /// Iteration need only be this accurate to give the simplex method a good first policy.
 pub(crate) const WARM_UP: f64 = 1e-7;
 
@@ -202,3 +212,8 @@ pub(crate) const SAME_TOTAL: f64 = 1e-6;
 
 /// A stationary policy attains an answer if its scaled means are this near: a tenth of the promise.
 pub(crate) const ATTAINED: f64 = 1e-10;
+
+/// An advantage from exact numbers that were rounded is within this many roundings of the size of its terms, and one
+/// more for each entry of its row. A number that underflows counts as one of the second size.
+pub(crate) const SCREEN_ROUNDOFFS: f64 = 16.0;
+pub(crate) const SCREEN_UNDERFLOW: f64 = 1e-280;

@@ -107,7 +107,7 @@ pub fn write<T: Number>(
         )?;
     }
     match &given.with_memory {
-        Some(plan) => object.field("policy", policy::json::<T>(plan))?,
+        Some(plan) => policy::describe::<T>(&mut object, plan)?,
         None if given.draws() => {
             object.field("randomized", policy::randomized_json(Some(given)))?
         }

@@ -48,7 +48,7 @@ impl<'a> Object<'a> {
     }
 
     pub fn field(&mut self, name: &str, value: impl Into<Value>) -> io::Result<()> {
-        write!(self.0, ",\n  \"{name}\": {}", inert(&value.into()))
+        write!(self.name(name)?, "{}", inert(&value.into()))
     }
 
     pub fn numbers<T: Number>(&mut self, fields: &[(&str, &T)]) -> io::Result<()> {
@@ -57,9 +57,29 @@ impl<'a> Object<'a> {
             .try_for_each(|(name, value)| self.field(name, number(*value)))
     }
 
+    /// Begins a field, whose value the caller writes.
+    pub fn name(&mut self, name: &str) -> io::Result<&mut dyn Write> {
+        write!(self.0, ",\n  \"{name}\": ")?;
+        Ok(self.0)
+    }
+
+    /// A map from texts to texts, on one line.
+    pub fn map<'b>(
+        &mut self,
+        name: &str,
+        entries: impl Iterator<Item = (&'b str, &'b str)>,
+    ) -> io::Result<()> {
+        write!(self.name(name)?, "{{")?;
+        for (index, entry) in entries.enumerate() {
+            let [key, value] = <[&str; 2]>::from(entry).map(|text| inert(&text.into()));
+            write!(self.0, "{}{key}:{value}", if index > 0 { "," } else { "" })?;
+        }
+        write!(self.0, "}}")
+    }
+
     /// A list with one item a line.
     pub fn list(&mut self, name: &str, items: impl Iterator<Item = Value>) -> io::Result<()> {
-        write!(self.0, ",\n  \"{name}\": [")?;
+        write!(self.name(name)?, "[")?;
         for (index, item) in items.enumerate() {
             write!(
                 self.0,

@@ -1,10 +1,11 @@
 //! Policies as rows, as JSON and in words: plain, with memory, and randomised.
 
 use std::io::{self, Write};
+use std::rc::Rc;
 
 use serde_json::{Value, json};
 
-use super::json::{actions, number};
+use super::json::{Object, actions, inert, number};
 use super::{Cell, Context, Format};
 use crate::{Number, Policy, RandomizedPolicy};
 
@@ -77,6 +78,57 @@ pub fn json<T: Number>(policy: &Policy) -> Value {
     policy.nodes().map(row).collect()
 }
 
+/// Writes the rows of a policy with memory, of which there can be millions: `between` two rows, the text `before` a
+/// total, the total, and the text `after` it. Neighbouring rows mostly share both texts.
+fn write_nodes<T: Number>(
+    policy: &Policy,
+    between: &str,
+    before: impl Fn(usize, &str) -> Vec<u8>,
+    after: impl Fn(&str) -> Vec<u8>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let (mut text, mut head, mut tails) = (Vec::new(), None, foldhash::HashMap::default());
+    let (mut lead, mut tail) = (Vec::new(), (std::ptr::null(), Rc::<[u8]>::from([])));
+    for (index, (step, state, total, action)) in policy.nodes::<T>().enumerate() {
+        if head.replace((step, state.as_ptr())) != head {
+            lead = [between.as_bytes(), &before(step, state)].concat();
+        }
+        if tail.0 != action.as_ptr() {
+            let known: &mut Rc<[u8]> = tails
+                .entry(action.as_ptr())
+                .or_insert_with(|| after(action).into());
+            tail = (action.as_ptr(), known.clone());
+        }
+        text.extend(&lead[if index == 0 { between.len() } else { 0 }..]);
+        total.append(&mut text);
+        text.extend(&*tail.1);
+        if text.len() > 1 << 16 {
+            out.write_all(&text)?;
+            text.clear();
+        }
+    }
+    out.write_all(&text)
+}
+
+/// The field `policy`, in the form of [`json`].
+pub(super) fn describe<T: Number>(object: &mut Object, policy: &Policy) -> io::Result<()> {
+    if !policy.has_memory() {
+        return object.map("policy", policy.iter());
+    }
+    let (out, quote) = (object.name("policy")?, if T::EXACT { "\"" } else { "" });
+    let before = |step, state: &str| {
+        format!(
+            "\n    {{\"step\":{step},\"state\":{},\"total\":{quote}",
+            inert(&state.into())
+        )
+        .into()
+    };
+    let after = |action: &str| format!("{quote},\"action\":{}}}", inert(&action.into())).into();
+    write!(out, "[")?;
+    write_nodes::<T>(policy, ",", before, after, out)?;
+    write!(out, "\n  ]")
+}
+
 /// For every state, a map from actions to probabilities.
 pub fn randomized_json<T: Number>(policy: Option<&RandomizedPolicy<T>>) -> Value {
     let chances = |own: Vec<(&str, &T)>| {
@@ -121,9 +173,25 @@ pub fn write<T: Number>(
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
-    context
-        .sheet("policy", header(context), rows(policy))
-        .write(out, format)
+    if format != Format::Csv || !policy.has_memory() {
+        return context
+            .sheet("policy", header(context), rows(policy))
+            .write(out, format);
+    }
+    let field = |before: String, label: &str, after: u8| {
+        let mut text = before.into_bytes();
+        Cell::<T>::text(label).csv(&mut text);
+        text.push(after);
+        text
+    };
+    writeln!(out, "{}", header(context).join(","))?;
+    write_nodes::<T>(
+        policy,
+        "",
+        |step, state| field(format!("{step},"), state, b','),
+        |action| field(",".into(), action, b'\n'),
+        out,
+    )
 }
 
 /// The policies of a curve or a frontier, as `--policies` writes them.

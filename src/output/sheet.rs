@@ -46,7 +46,7 @@ impl<'a, T: Number> Cell<'a, T> {
         }
     }
 
-    fn csv(&self) -> Cow<'_, str> {
+    fn plain(&self) -> Cow<'_, str> {
         match self {
             Self::Text(text) => to_cell(text),
             Self::Number(value) => value.write().into(),
@@ -57,12 +57,28 @@ impl<'a, T: Number> Cell<'a, T> {
         }
     }
 
+    /// Appends the cell as a field of CSV.
+    pub fn csv(&self, line: &mut Vec<u8>) {
+        match self {
+            Self::Text(text) => {
+                let text = to_cell(text);
+                if text.contains([',', '"', '\r', '\n']) {
+                    line.extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
+                } else {
+                    line.extend(text.as_bytes());
+                }
+            }
+            Self::Number(value) => value.append(line),
+            other => line.extend(other.plain().as_bytes()),
+        }
+    }
+
     fn shown(&self, digits: usize) -> String {
         match self {
             Self::Text(text) => printable(text).into_owned(),
             Self::Number(value) if !T::EXACT => rounded(value.to_float(), digits),
             Self::Flag(flag) => if *flag { "yes" } else { "no" }.into(),
-            other => other.csv().into_owned(),
+            other => other.plain().into_owned(),
         }
     }
 
@@ -113,20 +129,19 @@ impl<'a, T: Number> Sheet<'a, T> {
     }
 
     fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
-        // The conversion in csv hides the kind of the error, by which a closed pipe is known.
-        let plain = |error: csv::Error| match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
-        };
-        let mut writer = csv::Writer::from_writer(out);
-        writer.write_record(&self.header).map_err(plain)?;
+        writeln!(out, "{}", self.header.join(","))?;
+        let mut line = Vec::new();
         for row in self.rows {
-            row.iter()
-                .try_for_each(|cell| writer.write_field(&*cell.csv()))
-                .map_err(plain)?;
-            writer.write_record(None::<&[u8]>).map_err(plain)?;
+            line.clear();
+            for cell in row {
+                cell.csv(&mut line);
+                line.push(b',');
+            }
+            line.pop();
+            line.push(b'\n');
+            out.write_all(&line)?;
         }
-        writer.flush()
+        Ok(())
     }
 
     fn write_table(self, out: &mut dyn Write) -> io::Result<()> {

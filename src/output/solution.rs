@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::{Cell, Context, Format, bound, counted, policy, total};
 
-use crate::{CvarSolution, Distribution, Interval, Number, Solution};
+use crate::{CvarSolution, Interval, Number, Solution};
 
 impl<T: Number> Context<'_, T> {
     pub(super) fn earnings(&self, eta: &T, mean: &T, variance: &T) -> String {
@@ -21,7 +21,6 @@ pub fn write<T: Number>(
     context: &Context<T>,
     solution: &Solution<T>,
     method: &str,
-    outcomes: Option<&Distribution<T>>,
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
@@ -38,8 +37,8 @@ pub fn write<T: Number>(
     ])?;
     object.field("solves", solution.trace.len())?;
     object.field("error_bound", solution.error_bound)?;
-    total::describe(&mut object, outcomes)?;
-    object.field("policy", policy::json::<T>(&solution.policy))?;
+    total::describe(&mut object, solution.distribution.as_ref())?;
+    policy::describe::<T>(&mut object, &solution.policy)?;
     object.end()
 }
 
@@ -66,7 +65,7 @@ pub fn write_cvar<T: Number>(
     ])?;
     object.field("error_bound", found.error_bound)?;
     total::describe(&mut object, Some(outcomes))?;
-    object.field("policy", policy::json::<T>(&found.policy))?;
+    policy::describe::<T>(&mut object, &found.policy)?;
     object.end()
 }
 

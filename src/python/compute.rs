@@ -30,13 +30,8 @@ pub(super) fn solve<T: Exported>(
     model: Arc<Model<T>>,
     options: Options,
 ) -> Dict<'_> {
-    let (found, totals) = interruptible(py, move |cancelled| {
-        let settings = options.settings(cancelled)?;
-        let found = crate::solve(&model, &settings)?;
-        let totals = settings
-            .horizon
-            .map(|_| crate::distribution(&model, &(&found.policy).into(), &settings));
-        Ok((found, totals.transpose()?))
+    let found = interruptible(py, move |cancelled| {
+        crate::solve(&model, &options.settings(cancelled)?)
     })?;
     let probe = |probe: crate::Probe<T>| {
         let domain: Vec<_> = probe
@@ -56,7 +51,7 @@ pub(super) fn solve<T: Exported>(
     Ok(dict!(py,
         mean: found.mean, variance: found.variance, eta: found.eta, policy: exported::<T>(py, found.policy)?,
         is_global: found.global, error_bound: found.error_bound, notices: found.notices, effort: effort(found.effort),
-        trace: found.trace.into_iter().map(probe).collect::<Vec<_>>(), distribution: outcomes(py, totals)?,
+        trace: found.trace.into_iter().map(probe).collect::<Vec<_>>(), distribution: outcomes(py, found.distribution)?,
     ))
 }
 

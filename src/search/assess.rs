@@ -1,7 +1,7 @@
 //! All that the command and Python may ask about one policy.
 
-use super::evaluate::compared;
-use super::{Distribution, Earnings, distribution, earnings, state_values};
+use super::evaluate::{compared, earnings_of_total, earnings_with};
+use super::{Distribution, Earnings, distribution, state_values};
 use crate::{Model, Number, RandomizedPolicy, Result, Settings};
 
 /// What is asked beside the policy's mean and variance.
@@ -42,12 +42,16 @@ pub(crate) fn assess<T: Number>(
         }
         _ => None,
     };
-    let (earnings, optimum) = if asked.optimum {
-        let (own, optimum) = compared(model, policy, settings)?;
-        (own, Some(optimum))
-    } else {
-        (earnings(model, policy, settings)?, None)
-    };
+    let (earnings, optimum) = settings.run(|monitor| {
+        let own = match distribution.as_ref().filter(|_| settings.horizon.is_some()) {
+            Some(total) => earnings_of_total(model, total, settings, monitor)?,
+            None => earnings_with(model, policy, settings, monitor)?,
+        };
+        if !asked.optimum {
+            return Ok((own, None));
+        }
+        compared(model, own, settings, monitor).map(|(own, optimum)| (own, Some(optimum)))
+    })?;
     Ok(Assessment {
         earnings,
         optimum,

@@ -16,11 +16,12 @@ struct Bracket<T> {
     noise: f64,
 }
 
-fn between<T: Number>(left: &Sample<T>, right: &Sample<T>) -> Option<Bracket<T>> {
+/// The stretch between two solves, as far as it is above `floor`.
+fn between<T: Number>(left: &Sample<T>, right: &Sample<T>, floor: &T) -> Option<Bracket<T>> {
     let inside = |y: &T| left.y.below(y) && y.below(&right.y);
     let slope = calc!((right.value - left.value) / (right.y - left.y));
     // If chord + y² is least at an end, the solve there has already bounded it.
-    let lowest = Some(slope.scaled(-0.5)).filter(inside)?;
+    let lowest = Some(slope.scaled(-0.5).larger(floor.clone())).filter(inside)?;
     // The end nearer to 0 has the less rounding.
     let end = if left.y.magnitude().below(&right.y.magnitude()) {
         left
@@ -33,12 +34,13 @@ fn between<T: Number>(left: &Sample<T>, right: &Sample<T>) -> Option<Bracket<T>>
     } else {
         2.0 * left.error.min(right.error)
     };
-    // Where the two policies' lines cross, a solve finds a new policy or proves that there is none.
-    let share = calc!((lowest - left.mean) / (right.mean - left.mean));
-    // A lower bound is no policy's line. It can keep the crossing beside an end, where solves teach nothing.
-    let is_stuck = (left.rough || right.rough) && (share.to_float() - 0.5).abs() > 0.45;
-    let crossing =
-        Some(calc!(right.y - share * (right.y - left.y))).filter(|y| inside(y) && !is_stuck);
+    // A solve where the bound is least mostly closes one of the two parts, and floats get there in the fewest solves.
+    // Exact numbers must end with no gap: where the two lines cross, a solve finds a new policy or proves that there is none.
+    let crossing = || {
+        let share = calc!((slope.scaled(-0.5) - left.mean) / (right.mean - left.mean));
+        calc!(right.y - share * (right.y - left.y))
+    };
+    let crossing = T::EXACT.then(crossing).filter(inside);
     let span = Interval {
         includes_from: false,
         includes_to: false,
@@ -73,8 +75,14 @@ impl<T: Number> Search<'_, T> {
     /// Always splits the bracket with the least bound. Returns the gap that remains.
     pub(super) fn bound(&mut self) -> Result<f64> {
         let (low, high) = (self.units.scale.low.clone(), self.units.scale.high.clone());
-        let mut samples: Vec<Sample<T>> = Vec::new();
-        let mut y = self.ordinary_range().midpoint();
+        let mut samples = self.samples_up_to(&high)?;
+        // These have no policies. One that is optimal at the mean of the best of them scores no more.
+        let best = samples.iter().min_by(|a, b| a.score.order(&b.score));
+        let mut y = best.map_or_else(
+            || self.ordinary_range().midpoint(),
+            |best| best.mean.clone(),
+        );
+        samples.retain(|sample| sample.y != y);
         loop {
             let sample = self.sample(y, true)?;
             samples.insert(
@@ -100,7 +108,7 @@ impl<T: Number> Search<'_, T> {
             let inner = samples
                 .windows(2)
                 .filter(|two| floor.below(&two[1].y))
-                .filter_map(|two| between(&two[0], &two[1]));
+                .filter_map(|two| between(&two[0], &two[1], &floor));
             let brackets = beyond(first, left, floor.clone())
                 .into_iter()
                 .chain(inner)

@@ -12,11 +12,11 @@ use crate::curve::units::Units;
 use crate::lp::path::{Solved, Target};
 use crate::lp::{Column, Decomposition};
 use crate::model::Scale;
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, phase};
 use crate::number::accurate_sum;
 use crate::number::tolerance::{REWARD_ERROR, VALUE_BUDGET};
 use crate::solver::Oracle;
-use crate::total::{Total, TotalLp};
+use crate::total::{Shortfalls, Total, TotalLp};
 use crate::{Effort, Model, Number, Policy, Result, Settings};
 
 /// What [`solve_cvar`] found.
@@ -148,40 +148,35 @@ fn of_totals<T: Number>(
 ) -> Result<Best<T>> {
     let total = Arc::new(Total::new(model, settings, horizon, monitor)?);
     let range = total.mean_range();
-    let lp = TotalLp::new(
-        total.clone(),
-        &Scale::new(range[1].clone(), model.scale.unit.clone(), &range),
-    );
-    let neutral = lp.policy(&Target::Highest, monitor)?;
-    let (outcomes, greatest) = (
-        of_total(&total, neutral.plan.as_deref(), monitor)?,
-        range[1].value.clone(),
-    );
+    let greatest = range[1].value.clone();
     if *alpha == T::unit() {
-        return Ok((neutral, outcomes, greatest, Vec::new()));
+        let scale = Scale::new(range[1].clone(), model.scale.unit.clone(), &range);
+        let (policy, flow) =
+            TotalLp::new(total.clone(), &scale).policy(&Target::Highest, monitor)?;
+        return Ok((policy, of_total(&total, flow), greatest, Vec::new()));
     }
     // The best y is no less than a CVaR that can be had. And S(y) is at least y less the greatest mean.
-    let low = outcomes.cvar(alpha)?;
+    let low = of_total(&total, total.neutral_flow(monitor)?).cvar(alpha)?;
     let high = calc!((greatest - alpha * low) / (T::unit() - alpha));
-    let (multiples, thresholds): (Vec<_>, Vec<T>) = total
-        .thresholds(&low, &high.smaller(T::from_float(f64::MAX)))
-        .into_iter()
-        .unzip();
-    let all = total.least_shortfalls(&multiples.iter().collect::<Vec<_>>(), monitor)?;
-    let (best, most) = best_threshold(&thresholds, alpha, |at| {
-        let [value, excess] = all.as_ref().map_or_else(
-            || total.least_shortfall(&multiples[at], monitor),
-            |all| Ok(all[at].clone()),
-        )?;
+    let shortfalls = phase("shortfalls", || {
+        Shortfalls::new(
+            &total,
+            &low,
+            &high.smaller(T::from_float(f64::MAX)),
+            monitor,
+        )
+    })?;
+    let thresholds = &shortfalls.thresholds;
+    let (best, most) = best_threshold(thresholds, alpha, |at| {
+        let [value, excess] = shortfalls.least(at, monitor)?;
         Ok(Shortfall {
             error: 5.0 * total.rounding * value.to_float(),
             value,
             mean: calc!(excess + thresholds[at]),
         })
     })?;
-    let policy = total.shortfall_policy(&multiples[best], monitor)?;
-    let outcomes = of_total(&total, policy.plan.as_deref(), monitor)?;
-    Ok((policy, outcomes, most, Vec::new()))
+    let (policy, flow) = phase("policy", || shortfalls.policy(best, monitor))?;
+    Ok((policy, of_total(&total, flow), most, Vec::new()))
 }
 
 fn of_steps<T: Number>(
@@ -254,7 +249,11 @@ fn of_steps<T: Number>(
         parts,
     ) = solve(&thresholds[best])?;
     let mean = scale.restore(&line.second.negated());
-    Ways::new(&parts, settings, &units, monitor).lose_least(&mut policy, mean.to_float())?;
+    Ways::new(&parts, settings, &units, monitor).lose_least(
+        &mut policy,
+        mean.to_float(),
+        &mut Default::default(),
+    )?;
     let policy = Policy::new(model.labels.clone(), policy);
     let outcomes = distribution_with(model, &(&policy).into(), settings, monitor)?;
     let is_indifferent = Decomposition::new(model, settings, scale)?.is_indifferent();

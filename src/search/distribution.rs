@@ -4,7 +4,7 @@ use super::chain::{for_chain, shares};
 use crate::curve::units::Units;
 use crate::monitor::Monitor;
 use crate::number::accurate_sum;
-use crate::total::Total;
+use crate::total::{Flow, Total};
 use crate::{Error, Model, Number, RandomizedPolicy, Result, Rewards, Settings};
 
 /// What [`distribution`] found.
@@ -145,18 +145,14 @@ pub fn distribution<T: Number>(
     settings.run(|monitor| distribution_with(model, policy, settings, monitor))
 }
 
-pub(super) fn of_total<T: Number>(
-    total: &Total<T>,
-    plan: Option<&crate::model::Plan>,
-    monitor: &Monitor,
-) -> Result<Distribution<T>> {
-    let (outcomes, unfinished) = total.distribution(total.flow(plan, monitor)?);
-    Ok(Distribution::new(
+pub(super) fn of_total<T: Number>(total: &Total<T>, flow: Flow<T>) -> Distribution<T> {
+    let (outcomes, unfinished) = total.distribution(flow);
+    Distribution::new(
         outcomes,
         Some(unfinished),
         2.0 * total.rounding,
         total.grid_error(),
-    ))
+    )
 }
 
 pub(super) fn distribution_with<T: Number>(
@@ -176,24 +172,18 @@ pub(super) fn distribution_with<T: Number>(
             .unwrap_or(policy)
             .plan
             .clone();
-        return of_total(
-            &Total::new(model, settings, horizon, monitor)?,
-            plan.as_deref(),
-            monitor,
-        );
+        let total = Total::new(model, settings, horizon, monitor)?;
+        return Ok(of_total(&total, total.flow(plan.as_deref(), monitor)?));
     }
     let chain = model.chain(policy, settings.rewards)?;
     if let Some(horizon) = settings.horizon {
-        return of_total(
-            &Total::new(
-                &chain,
-                &settings.clone().rewards(Rewards::Realized),
-                horizon,
-                monitor,
-            )?,
-            None,
+        let total = Total::new(
+            &chain,
+            &settings.clone().rewards(Rewards::Realized),
+            horizon,
             monitor,
-        );
+        )?;
+        return Ok(of_total(&total, total.flow(None, monitor)?));
     }
     let (shares, error) = shares(&chain, &for_chain(&chain, settings, monitor)?.0, monitor)?;
     let visited = shares

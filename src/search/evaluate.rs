@@ -1,7 +1,7 @@
 //! What a given policy earns, and how far that is from the optimum.
 
 use super::chain::{for_chain, shares};
-use super::distribution::distribution_with;
+use super::distribution::{Distribution, distribution_with};
 use super::solve::solve_with;
 use crate::curve::promise::{self, Reported};
 use crate::curve::units::Units;
@@ -76,7 +76,14 @@ pub fn evaluate_randomized<T: Number>(
     policy: &RandomizedPolicy<T>,
     settings: &Settings<T>,
 ) -> Result<Evaluation<T>> {
-    let (own, (optimal_eta, gap)) = compared(model, policy, settings)?;
+    let (own, (optimal_eta, gap)) = settings.run(|monitor| {
+        compared(
+            model,
+            earnings_with(model, policy, settings, monitor)?,
+            settings,
+            monitor,
+        )
+    })?;
     Ok(Evaluation {
         mean: own.mean,
         variance: own.variance,
@@ -91,20 +98,18 @@ pub fn evaluate_randomized<T: Number>(
     })
 }
 
-/// What `policy` earns, with the least η and the gap to it. The error bound and the effort cover both.
+/// Adds the least η and the gap to it to what a policy earns. The error bound and the effort then cover both.
 pub(super) fn compared<T: Number>(
     model: &Model<T>,
-    policy: &RandomizedPolicy<T>,
+    mut own: Earnings<T>,
     settings: &Settings<T>,
+    monitor: &Monitor,
 ) -> Result<(Earnings<T>, (T, T))> {
-    settings.run(|monitor| {
-        let mut own = earnings_with(model, policy, settings, monitor)?;
-        let optimum = solve_with(model, &settings.clone().method(Method::Bound), monitor)?;
-        let gap = calc!(own.eta - optimum.eta).larger(T::nought());
-        own.error_bound += optimum.error_bound;
-        own.effort = monitor.effort();
-        Ok((own, (optimum.eta, gap)))
-    })
+    let optimum = solve_with(model, &settings.clone().method(Method::Bound), monitor)?;
+    let gap = calc!(own.eta - optimum.eta).larger(T::nought());
+    own.error_bound += optimum.error_bound;
+    own.effort = monitor.effort();
+    Ok((own, (optimum.eta, gap)))
 }
 
 /// Evaluates `policy` alone, without looking for the optimum. A [`Policy`] converts by `(&policy).into()`.
@@ -116,7 +121,27 @@ pub fn earnings<T: Number>(
     settings.run(|monitor| earnings_with(model, policy, settings, monitor))
 }
 
-fn earnings_with<T: Number>(
+pub(super) fn earnings_of_total<T: Number>(
+    model: &Model<T>,
+    total: &Distribution<T>,
+    settings: &Settings<T>,
+    monitor: &Monitor,
+) -> Result<Earnings<T>> {
+    Ok(Earnings {
+        mean: total.mean.clone(),
+        variance: total.variance.clone(),
+        eta: settings
+            .objective
+            .value(&total.mean, &total.variance, &total.mean),
+        error_bound: total.eta_error(&Units::of(model, &settings.objective)?),
+        occupancy: Vec::new(),
+        classes: Vec::new(),
+        occupancy_error_bound: 0.0,
+        effort: monitor.effort(),
+    })
+}
+
+pub(super) fn earnings_with<T: Number>(
     model: &Model<T>,
     policy: &RandomizedPolicy<T>,
     settings: &Settings<T>,
@@ -124,23 +149,7 @@ fn earnings_with<T: Number>(
 ) -> Result<Earnings<T>> {
     if settings.horizon.is_some() {
         let total = distribution_with(model, policy, settings, monitor)?;
-        let (eta, error_bound) = (
-            settings
-                .objective
-                .value(&total.mean, &total.variance, &total.mean),
-            total.eta_error(&Units::of(model, &settings.objective)?),
-        );
-        let (occupancy, classes, effort) = (Vec::new(), Vec::new(), monitor.effort());
-        return Ok(Earnings {
-            mean: total.mean,
-            variance: total.variance,
-            eta,
-            error_bound,
-            occupancy,
-            classes,
-            occupancy_error_bound: 0.0,
-            effort,
-        });
+        return earnings_of_total(model, &total, settings, monitor);
     }
     let chain = &model.chain(policy, settings.rewards)?;
     let (settings, classes) = for_chain(chain, settings, monitor)?;

@@ -6,6 +6,7 @@
 use super::domain::Interval;
 use crate::curve::units::Units;
 use crate::lp::path::{Line, Solved, Target};
+use crate::monitor::Monitor;
 use crate::number::tolerance::{REWARD_ERROR, SEARCH_GAP, Size, VALUE_BUDGET};
 use crate::{Number, Result};
 
@@ -45,6 +46,10 @@ impl<T: Number> Probe<T> {
 pub(crate) trait Solves<T> {
     /// An optimal policy at `target`. If its value is above `cutoff`, the error may be a share of the excess.
     fn solve_at(&mut self, target: &Target<T>, cutoff: Option<f64>) -> Result<Solved<T>>;
+    /// The optimal lines at `lambda` − 2d for some ascending d, without policies, if they all cost about one solve.
+    fn solve_below(&mut self, _lambda: &T) -> Result<Vec<(T, Solved<T>)>> {
+        Ok(Vec::new())
+    }
     /// Whether a policy has states whose actions the λ chooses without changing its line.
     fn has_transient_states(&self, policy: &[u32]) -> bool;
 }
@@ -105,17 +110,25 @@ pub(crate) struct Search<'a, T> {
     pub(super) units: &'a Units<T>,
     pub(super) shift: T,
     budget: f64,
+    monitor: &'a Monitor,
     best: Option<Incumbent<T>>,
     trace: Vec<Probe<T>>,
 }
 
 impl<'a, T: Number> Search<'a, T> {
-    pub fn new(problem: &'a mut dyn Solves<T>, units: &'a Units<T>, shift: T, budget: f64) -> Self {
+    pub fn new(
+        problem: &'a mut dyn Solves<T>,
+        units: &'a Units<T>,
+        shift: T,
+        budget: f64,
+        monitor: &'a Monitor,
+    ) -> Self {
         Self {
             problem,
             units,
             shift,
             budget,
+            monitor,
             best: None,
             trace: Vec::new(),
         }
@@ -165,6 +178,40 @@ impl<'a, T: Number> Search<'a, T> {
         )
     }
 
+    /// What `solved` tells of M(y), if it is not the best so far.
+    fn sample_of(
+        &self,
+        y: T,
+        Solved {
+            line, error, rough, ..
+        }: &Solved<T>,
+    ) -> Sample<T> {
+        let error = self.units.scaled_error(line, *error, y.to_float());
+        let score = calc!(
+            calc!(line.second - line.mean * line.mean).larger(T::nought()) - self.shift * line.mean
+        );
+        let value = calc!(line.at(&calc!(y + y + self.shift)) - T::slack(error));
+        Sample {
+            y,
+            mean: line.mean.clone(),
+            score,
+            value,
+            error,
+            rough: *rough,
+            improved: false,
+        }
+    }
+
+    /// The samples up to `y` that come at the cost of one, ascending. They bound M, but give no policy.
+    pub(super) fn samples_up_to(&mut self, y: &T) -> Result<Vec<Sample<T>>> {
+        let all = self.problem.solve_below(&calc!(y + y + self.shift))?;
+        Ok(all
+            .iter()
+            .rev()
+            .map(|(below, solved)| self.sample_of(calc!(y - below), solved))
+            .collect())
+    }
+
     /// Solves M(y). With `roughly`, a y whose value is far above the best score gets a lower bound only.
     pub(super) fn sample(&mut self, y: T, roughly: bool) -> Result<Sample<T>> {
         let lambda = calc!(y + y + self.shift);
@@ -173,12 +220,10 @@ impl<'a, T: Number> Search<'a, T> {
             .as_ref()
             .filter(|_| roughly)
             .map(|best| calc!(best.score - y * y).to_float());
-        let solved = self.problem.solve_at(&Target::At(lambda.clone()), cutoff)?;
+        let solved = self.problem.solve_at(&Target::At(lambda), cutoff)?;
         let (line, rough) = (solved.line.clone(), solved.rough);
-        let error = self.units.scaled_error(&line, solved.error, y.to_float());
-        let score = calc!(
-            calc!(line.second - line.mean * line.mean).larger(T::nought()) - self.shift * line.mean
-        );
+        let sample = self.sample_of(y.clone(), &solved);
+        let score = sample.score.clone();
         let improved = !rough
             && self.best.as_ref().is_none_or(|best| {
                 at_most(&score, &line).below(&at_most(&best.score, &best.solved.line))
@@ -213,19 +258,16 @@ impl<'a, T: Number> Search<'a, T> {
                 y: y.clone(),
             });
         }
-        Ok(Sample {
-            y,
-            value: calc!(line.at(&lambda) - T::slack(error)),
-            mean: line.mean,
-            score,
-            error,
-            rough,
-            improved,
-        })
+        Ok(Sample { improved, ..sample })
     }
 
     /// Notes the domain left after the last solve.
     pub(super) fn record(&mut self, domain: &[Interval<T>]) {
+        self.monitor.leave_open(
+            domain
+                .iter()
+                .map(|open| [open.from.to_float(), open.to.to_float()]),
+        );
         if let Some(last) = self.trace.last_mut() {
             last.domain = domain
                 .iter()

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::distribution::{Distribution, distribution_with, of_total};
 use super::probe::{Found, Probe, Search, Solves};
 use crate::curve::copies;
 use crate::curve::promise::{self, Reported};
@@ -10,7 +11,7 @@ use crate::curve::transient::Ways;
 use crate::curve::units::Units;
 use crate::lp::Decomposition;
 use crate::lp::path::{Solved, Target};
-use crate::model::components::recurrent_classes;
+use crate::model::components::has_transient_choice;
 use crate::monitor::{Monitor, phase};
 use crate::number::tolerance::VALUE_BUDGET;
 use crate::solver::Oracle;
@@ -39,6 +40,8 @@ pub struct Solution<T = f64> {
     pub notices: Vec<String>,
     /// What it cost.
     pub effort: Effort,
+    /// With a horizon, the policy's totals.
+    pub distribution: Option<Distribution<T>>,
 }
 
 /// Finds the policy with the least η, by the method in `settings`.
@@ -107,19 +110,27 @@ fn search<T: Number>(
             parts.components.len()
         );
         let mut oracle = Oracle::new(&parts, budget, monitor)?;
-        let mut found = find(&mut oracle, units, settings, budget)?;
+        let mut found = find(&mut oracle, units, settings, budget, monitor)?;
         let way = Ways::new(&parts, settings, units, monitor).choose(
             &mut found.best.policy,
             &found.best.line,
             &found.target,
+            &mut Default::default(),
         )?;
+        if way.error > 0.0 {
+            let line = &found.best.line;
+            found.error =
+                found
+                    .error
+                    .max(units.scaled_error(line, way.error, line.mean.to_float()));
+        }
         let policy = Policy::new(model.labels.clone(), std::mem::take(&mut found.best.policy));
         let (solution, reported) = concluded(found, policy, units, settings, monitor);
         let notices = parts
             .is_indifferent()
             .then(|| INDIFFERENT.to_owned())
             .into_iter()
-            .chain(way)
+            .chain(way.notice)
             .collect();
         Ok((
             Solution {
@@ -140,9 +151,10 @@ fn search_total<T: Number>(
     let total = Arc::new(Total::new(model, settings, horizon, monitor)?);
     promise::keep_for_total(model, settings, &total, |units| {
         let lp = TotalLp::new(total.clone(), &units.scale);
-        let found = find(&mut (&lp, monitor), units, settings, VALUE_BUDGET)?;
-        let policy = phase("policy", || lp.policy(&found.target, monitor))?;
+        let found = find(&mut (&lp, monitor), units, settings, VALUE_BUDGET, monitor)?;
+        let (policy, flow) = phase("policy", || lp.policy(&found.target, monitor))?;
         let (mut solution, reported) = concluded(found, policy, units, settings, monitor);
+        solution.distribution = Some(of_total(&total, flow));
         solution.error_bound += units.grid_error(total.grid_error(), solution.variance.to_float());
         Ok((solution, reported))
     })
@@ -154,6 +166,7 @@ fn find<T: Number>(
     units: &Units<T>,
     settings: &Settings<T>,
     budget: f64,
+    monitor: &Monitor,
 ) -> Result<Found<T>> {
     let Some(shift) = units.shift.clone() else {
         let best = problem.solve_at(&Target::Highest, None)?;
@@ -168,7 +181,7 @@ fn find<T: Number>(
             trace,
         });
     };
-    let mut search = Search::new(problem, units, shift, budget);
+    let mut search = Search::new(problem, units, shift, budget, monitor);
     let gap = phase("search", || match settings.method {
         Method::Shrink => search.shrink(false),
         Method::ShrinkPlus => search.shrink(true),
@@ -206,6 +219,7 @@ fn concluded<T: Number>(
         trace,
         notices: Vec::new(),
         effort: monitor.effort(),
+        distribution: None,
     };
     (
         solution,
@@ -224,6 +238,10 @@ impl<T: Number> Solves<T> for (&TotalLp<T>, &Monitor) {
         self.0.solve(target, self.1)
     }
 
+    fn solve_below(&mut self, lambda: &T) -> Result<Vec<(T, Solved<T>)>> {
+        self.0.solve_below(lambda, self.1)
+    }
+
     fn has_transient_states(&self, _: &[u32]) -> bool {
         false
     }
@@ -235,14 +253,7 @@ impl<T: Number> Solves<T> for Oracle<'_, T> {
     }
 
     fn has_transient_states(&self, policy: &[u32]) -> bool {
-        let graph = &self.parts.model.graph;
-        let has_choice = |state: &usize| graph.pairs(*state).len() > 1;
-        let recurrent = recurrent_classes(graph, policy)
-            .items
-            .into_iter()
-            .map(|state| state as usize);
-        self.parts.is_discounted
-            || recurrent.filter(has_choice).count() < (0..policy.len()).filter(has_choice).count()
+        self.parts.is_discounted || has_transient_choice(&self.parts.model.graph, policy)
     }
 }
 
@@ -260,6 +271,9 @@ fn by_sweep<T: Number>(
         ..
     } = curve.optimum().clone();
     let trace = vec![Probe::only([mean.clone(), variance.clone(), eta.clone()])];
+    let totals = settings
+        .horizon
+        .map(|_| distribution_with(model, &(&policy).into(), settings, monitor));
     let (error_bound, notices) = (curve.optimum_error_bound(), curve.notices().to_vec());
     Ok(Solution {
         mean,
@@ -271,5 +285,6 @@ fn by_sweep<T: Number>(
         trace,
         notices,
         effort: curve.effort(),
+        distribution: totals.transpose()?,
     })
 }

@@ -155,9 +155,10 @@ fn walk<T: Number>(
     if model.scale.low.to_float() < -FIRST_CHECKPOINT {
         let units = Units::of(model, &Objective::VarianceOnly)?;
         let ways = Ways::new(&parts, settings, &units, monitor);
-        let mean = |vertex: usize| columns.reward.restore(&hull.line(vertex).mean).to_float();
-        hull.detours = hull.find_detours(|vertex, policy, _| {
-            ways.lose_least(policy, mean(vertex)).map(|()| None)
+        hull.find_detours(|hull, vertex, policy, recurrence| {
+            let mean = columns.reward.restore(&hull.line(vertex).mean).to_float();
+            ways.lose_least(policy, mean, recurrence)
+                .map(|()| Default::default())
         })?;
     }
     Ok(hull)

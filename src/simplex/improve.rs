@@ -17,6 +17,17 @@ use crate::number::{Scalar, accurate_sum};
 /// The most sweeps between two factorisations, which together cost about as much as one.
 const SWEEPS: usize = 6;
 
+/// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
+const ALTERNATING: f64 = 0.75;
+
+/// The policy that a round began with, its potentials, and how many actions the round changed.
+#[derive(Default)]
+struct Round {
+    policy: Vec<u32>,
+    levels: Vec<f64>,
+    changes: usize,
+}
+
 /// Compares advantages at one λ, or at +∞ where the slope comes first.
 struct Order<T> {
     offset: Option<T>,
@@ -74,6 +85,7 @@ impl<T: Scalar> Simplex<'_, T> {
         let mut met = HashSet::new();
         let mut last_gain: Option<T> = None;
         let (mut record, mut idle) = (f64::INFINITY, 0);
+        let mut earlier = Round::default();
         loop {
             self.monitor.advance(0)?;
             self.monitor.count(Counter::Round);
@@ -112,6 +124,8 @@ impl<T: Scalar> Simplex<'_, T> {
             }
             let size = calc!(noise.size[0] + noise.size[1]).scaled(1.0 / own_size.second);
             let well_conditioned = calc!(T::roundoff() * size).to_float() < WELL_CONDITIONED;
+
+            let is_damped = !T::EXACT && self.damp(&mut changes, &mut earlier, &order);
             if !T::EXACT && T::from_float(DEEP_BASIN).below(&size) {
                 self.pass_on(&mut changes, &mut gains, &order);
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
@@ -120,12 +134,41 @@ impl<T: Scalar> Simplex<'_, T> {
             {
                 self.pivot_each(&changes, &order)?;
             } else {
-                if !T::EXACT && well_conditioned && !is_petty {
+                if !T::EXACT && well_conditioned && !is_petty && !is_damped {
                     self.propagate(&mut changes, &mut gains, &order);
                 }
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
             }
         }
+    }
+
+    /// Drops some of the `changes` if they mostly undo those of the `earlier` round, which then becomes this one.
+    ///
+    /// On a long queue the rounds can send all the mass from one side of the best level to the other and back, gaining a
+    /// few states each time. Keeping in each state the policy with the lower potential makes the two meet in between.
+    /// Any part of a round's changes still improves the policy.
+    fn damp(&self, changes: &mut Vec<(usize, u32)>, earlier: &mut Round, order: &Order<T>) -> bool {
+        let (policy, potentials) = (
+            &self.tableau.policy,
+            self.tableau.potentials.iter().cloned(),
+        );
+        let levels: Vec<f64> = potentials
+            .map(|parts| order.key(parts)[0].to_float())
+            .collect();
+        let undoes = |&&(state, pair): &&(usize, u32)| earlier.policy.get(state) == Some(&pair);
+        let undone = changes.iter().filter(undoes).count() as f64;
+        let alternates = undone > ALTERNATING * changes.len().max(earlier.changes) as f64;
+        let was_lower = |&(state, _): &(usize, u32)| earlier.levels[state] < levels[state];
+        let is_damped = alternates && changes.iter().any(was_lower);
+        if is_damped {
+            changes.retain(was_lower);
+        }
+        *earlier = Round {
+            policy: policy.clone(),
+            levels,
+            changes: changes.len(),
+        };
+        is_damped
     }
 
     /// A saving that the error bound can absorb.
@@ -329,5 +372,61 @@ impl<T: Scalar> Simplex<'_, T> {
             }
         }
         self.settle()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Simplex;
+    use crate::certify::Accuracy;
+    use crate::factor::Purpose;
+    use crate::lp::Decomposition;
+    use crate::lp::path::Facing;
+    use crate::monitor::Monitor;
+    use crate::{ModelBuilder, Settings};
+
+    #[test]
+    fn a_long_queue_is_brought_to_its_best_level_in_few_rounds() {
+        let (mut builder, last) = (ModelBuilder::new(), 2000usize);
+        for level in 0..=last {
+            for (action, service) in [("fast", 0.6), ("slow", 0.25)] {
+                let steps = [
+                    (level.saturating_sub(1), service),
+                    (last.min(level + 1), 0.3),
+                    (level, 0.7 - service),
+                ];
+                for (next, chance) in steps {
+                    builder.outcome(
+                        &level.to_string(),
+                        action,
+                        &next.to_string(),
+                        chance,
+                        level as f64,
+                    );
+                }
+            }
+        }
+        let (model, monitor) = (builder.build().unwrap(), Monitor::default());
+        let lp = Decomposition::new(&model, &Settings::new(), &model.scale)
+            .unwrap()
+            .components
+            .remove(0)
+            .lp;
+        let (accuracy, fast) = (Accuracy::new(&lp, 3e-12, 1.0, 0.0), lp.graph.first_pairs());
+        let mut simplex = Simplex::new(
+            lp,
+            accuracy,
+            &fast,
+            Facing::Right,
+            Some(&0.0),
+            Purpose::WALK,
+            &monitor,
+        )
+        .unwrap();
+        assert!(simplex.optimise(Some(&0.0)).unwrap());
+        // At λ = 0 the pseudo mean is the middle level. Undamped, the rounds approach it by ten levels each.
+        let (mean, second) = simplex.moments();
+        assert!(mean.abs() < 0.01 && second < 1e-4, "{mean} {second}");
+        assert!(monitor.effort().rounds < 30, "{:?}", monitor.effort());
     }
 }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use crate::factor::{Linear, Tableau};
-use crate::lp::packed::{Batch, Packed, WIDTH};
+use crate::lp::packed::{Batch, Costs, Entries, Rows, Slice, WIDTH};
 use crate::number::Scalar;
 use crate::number::vector::{Kernel, Vectors};
 
@@ -11,6 +11,20 @@ use crate::number::vector::{Kernel, Vectors};
 pub(super) struct Prices<T> {
     pub bases: Linear<Vec<T>>,
     pub drifts: Linear<Vec<T>>,
+}
+
+impl<T> Prices<T> {
+    /// The bases and then the drifts. Slices of one length need one check of bounds between them.
+    #[inline(always)]
+    fn parts(&self) -> [&[T]; 4] {
+        let (Self { bases, drifts }, length) = (self, self.bases[0].len());
+        [
+            &bases[0][..length],
+            &bases[1][..length],
+            &drifts[0][..length],
+            &drifts[1][..length],
+        ]
+    }
 }
 
 /// The pair whose advantage reaches zero first, and how far off that is.
@@ -23,12 +37,12 @@ pub(crate) struct Entering<T> {
 /// Fills the prices, and returns the largest spread.
 pub(super) struct RowPass<'a, T> {
     pub prices: &'a mut Prices<T>,
-    pub packed: &'a Packed<T>,
+    pub rows: &'a Rows<T>,
     pub potentials: &'a [Linear<T>],
 }
 
 #[inline(always)]
-fn gather<T, V: Vectors<T>>(
+pub(super) fn gather<T, V: Vectors<T>>(
     v: V,
     potentials: &[Linear<T>],
     [a, b, c, d]: &[u32; WIDTH],
@@ -41,42 +55,187 @@ fn gather<T, V: Vectors<T>>(
     ])
 }
 
+/// The base, the drift and the spread of the rows of `slice`, whose entries are taken from the front of `rest`.
+#[inline(always)]
+pub(super) fn expect<T: Scalar, V: Vectors<T>>(
+    v: V,
+    potentials: &[Linear<T>],
+    slice: &Slice,
+    rest: &mut &[Entries<T>],
+) -> [Linear<V::Vector>; 3] {
+    let (base, zero) = (
+        gather(v, potentials, &slice.bases),
+        [v.splat(&T::nought()), v.splat(&T::nought())],
+    );
+    let (mut drift, mut spread, own) =
+        (zero.clone(), zero, rest.split_off(..slice.length as usize));
+    for entries in own.unwrap_or_default() {
+        let (next, chance) = (
+            gather(v, potentials, &entries.targets),
+            v.load(&entries.probabilities),
+        );
+        for part in 0..2 {
+            let step = v.sub(&next[part], &base[part]);
+            drift[part] = v.mul_add(&chance, &step, &drift[part]);
+            if !T::EXACT {
+                spread[part] = v.mul_add(&chance, &v.abs(&step), &spread[part]);
+            }
+        }
+    }
+    [base, drift, spread]
+}
+
+/// The one number that `pick` leaves of 0 and each part.
+#[inline(always)]
+pub(super) fn reduced<T: Scalar, V: Vectors<T>>(
+    v: V,
+    [value, slope]: Linear<V::Vector>,
+    pick: fn(T, T) -> T,
+) -> Linear<T> {
+    [v.store(value), v.store(slope)].map(|part| part.into_iter().fold(T::nought(), pick))
+}
+
+/// Turns the costs and the prices of pairs into their advantages.
+pub(super) struct Pricer<V> {
+    by_mean: Linear<V>,
+    by_time: Linear<V>,
+    /// The rounding for each unit of the second column, and of the mean.
+    slip: Linear<V>,
+    /// λ less the anchor.
+    pub offset: V,
+}
+
+impl<X: Clone> Pricer<X> {
+    #[inline(always)]
+    pub fn new<T: Scalar>(
+        v: impl Vectors<T, Vector = X>,
+        tableau: &Tableau<T>,
+        offset: &T,
+        rounding: &T,
+    ) -> Self {
+        let (gain, lambda) = (
+            tableau.gain(),
+            calc!(tableau.anchor.magnitude() + offset.magnitude()),
+        );
+        Self {
+            by_mean: [
+                v.splat(&calc!(tableau.anchor * tableau.direction)),
+                v.splat(&tableau.direction),
+            ],
+            by_time: [v.splat(&gain[0].negated()), v.splat(&gain[1].negated())],
+            slip: [
+                v.splat(&rounding.negated()),
+                v.splat(&calc!(rounding * lambda).negated()),
+            ],
+            offset: v.splat(offset),
+        }
+    }
+
+    /// The advantages at the anchor, and their slopes.
+    #[inline(always)]
+    pub fn advantages<T>(
+        &self,
+        v: impl Vectors<T, Vector = X>,
+        costs: &Costs<T>,
+        [base, drift, own]: [Linear<X>; 3],
+    ) -> Linear<X> {
+        let (mean, duration) = (v.load(&costs.mean), v.load(&costs.duration));
+        let mut parts = [
+            v.mul_add(&mean, &self.by_mean[0], &v.load(&costs.second)),
+            v.mul(&mean, &self.by_mean[1]),
+        ];
+        for part in 0..2 {
+            let cost = v.mul_add(&duration, &self.by_time[part], &parts[part]);
+            parts[part] = v.add(&cost, &v.add(&drift[part], &v.sub(&base[part], &own[part])));
+        }
+        parts
+    }
+
+    /// Lowers `least` to these advantages at λ and their slopes, each less the rounding of its own costs.
+    #[inline(always)]
+    pub fn lower<T>(
+        &self,
+        v: impl Vectors<T, Vector = X>,
+        least: &mut Linear<X>,
+        costs: &Costs<T>,
+        [value, slope]: [&X; 2],
+    ) {
+        let (second, mean) = (v.abs(&v.load(&costs.second)), v.abs(&v.load(&costs.mean)));
+        let sure = v.mul_add(
+            &mean,
+            &self.slip[1],
+            &v.mul_add(&second, &self.slip[0], value),
+        );
+        *least = [
+            v.min(&least[0], &sure),
+            v.min(&least[1], &v.mul_add(&mean, &self.slip[0], slope)),
+        ];
+    }
+}
+
 impl<T: Scalar> Kernel<T> for RowPass<'_, T> {
     type Output = Linear<T>;
 
     #[inline(always)]
     fn run(self, v: impl Vectors<T>) -> Linear<T> {
-        let zero = [v.splat(&T::nought()), v.splat(&T::nought())];
-        let (mut most, mut rest) = (zero.clone(), &self.packed.entries[..]);
+        let (mut most, mut rest) = (
+            [v.splat(&T::nought()), v.splat(&T::nought())],
+            &self.rows.entries[..],
+        );
         let ([a, b], [c, d]) = (&mut self.prices.bases, &mut self.prices.drifts);
         let [a, b, c, d] = [a, b, c, d].map(|part| part.as_chunks_mut::<WIDTH>().0.iter_mut());
-        for (slice, (bases, drifts)) in self.packed.slices.iter().zip(a.zip(b).zip(c.zip(d))) {
-            let base = gather(v, self.potentials, &slice.bases);
-            let (mut drift, mut spread) = (zero.clone(), zero.clone());
-            let (own, later) = rest.split_at(slice.length as usize);
-            for entries in own {
-                let (next, chance) = (
-                    gather(v, self.potentials, &entries.targets),
-                    v.load(&entries.probabilities),
-                );
-                for part in 0..2 {
-                    let step = v.sub(&next[part], &base[part]);
-                    drift[part] = v.mul_add(&chance, &step, &drift[part]);
-                    if !T::EXACT {
-                        spread[part] = v.mul_add(&chance, &v.abs(&step), &spread[part]);
-                    }
-                }
-            }
-            (most, rest) = (
-                [v.max(&most[0], &spread[0]), v.max(&most[1], &spread[1])],
-                later,
-            );
+        for (slice, (bases, drifts)) in self.rows.slices.iter().zip(a.zip(b).zip(c.zip(d))) {
+            let [base, drift, spread] = expect(v, self.potentials, slice, &mut rest);
+            most = [v.max(&most[0], &spread[0]), v.max(&most[1], &spread[1])];
             let ([base_value, base_slope], [drift_value, drift_slope]) = (base, drift);
             (*bases.0, *bases.1) = (v.store(base_value), v.store(base_slope));
             (*drifts.0, *drifts.1) = (v.store(drift_value), v.store(drift_slope));
         }
-        let [value, slope] = most;
-        [v.store(value), v.store(slope)].map(|part| part.into_iter().fold(T::nought(), T::larger))
+        reduced(v, most, T::larger)
+    }
+}
+
+/// Prices the basic pairs. Returns the largest residual, and the largest second column and mean.
+pub(super) struct BasisPass<'a, T> {
+    pub tableau: &'a Tableau<T>,
+    pub prices: &'a Prices<T>,
+}
+
+impl<T: Scalar> Kernel<T> for BasisPass<'_, T> {
+    type Output = [Linear<T>; 2];
+
+    #[inline(always)]
+    fn run(self, v: impl Vectors<T>) -> Self::Output {
+        let (tableau, rows, zero) = (self.tableau, self.prices.parts(), T::nought());
+        let (lp, pricer, last) = (
+            &*tableau.lp,
+            Pricer::new(v, tableau, &zero, &zero),
+            tableau.policy.len() as u32 - 1,
+        );
+        let mut residual = [v.splat(&zero), v.splat(&zero)];
+        let mut most = residual.clone();
+        for first in (0..=last).step_by(WIDTH) {
+            let states: [u32; WIDTH] = from_fn(|at| last.min(first + at as u32));
+            let pairs = picked(&tableau.policy, &states);
+            let columns = picked(&lp.columns, &pairs);
+            let costs = Costs::of(|at| Some(&columns[at]));
+            let prices = batch_prices(
+                v,
+                [&states, &picked(&lp.graph.rows, &pairs)],
+                false,
+                rows,
+                &tableau.potentials,
+            );
+            let (parts, sizes) = (
+                pricer.advantages(v, &costs, prices),
+                [v.load(&costs.second), v.load(&costs.mean)],
+            );
+            for part in 0..2 {
+                residual[part] = v.max(&residual[part], &v.abs(&parts[part]));
+                most[part] = v.max(&most[part], &v.abs(&sizes[part]));
+            }
+        }
+        [reduced(v, residual, T::larger), reduced(v, most, T::larger)]
     }
 }
 
@@ -96,31 +255,23 @@ impl<T: Scalar> Kernel<T> for PairPass<'_, T> {
 
     #[inline(always)]
     fn run(self, v: impl Vectors<T>) -> Self::Output {
-        let (Prices { bases, drifts, .. }, tableau) = (self.prices, self.tableau);
-        // Slices of one length need one check of bounds between them.
-        let length = bases[0].len();
-        let rows = [
-            &bases[0][..length],
-            &bases[1][..length],
-            &drifts[0][..length],
-            &drifts[1][..length],
-        ];
-        let (potentials, gain) = (&tableau.potentials[..], tableau.gain());
-        let by_mean = [
-            v.splat(&calc!(tableau.anchor * tableau.direction)),
-            v.splat(&tableau.direction),
-        ];
-        let by_time = [v.splat(&gain[0].negated()), v.splat(&gain[1].negated())];
-        let (zero, offset, flat) = (
-            v.splat(&T::nought()),
-            v.splat(&self.offset),
-            v.splat(&self.flat),
+        if T::HARDWARE && self.tableau.lp.packed().has_runs {
+            self.scan::<true>(v)
+        } else {
+            self.scan::<false>(v)
+        }
+    }
+}
+
+impl<T: Scalar> PairPass<'_, T> {
+    #[inline(always)]
+    fn scan<const RUNS: bool>(self, v: impl Vectors<T>) -> (Option<Entering<T>>, Linear<T>) {
+        let (rows, tableau) = (self.prices.parts(), self.tableau);
+        let (potentials, pricer) = (
+            &tableau.potentials[..],
+            Pricer::new(v, tableau, &self.offset, self.rounding),
         );
-        let lambda = calc!(tableau.anchor.magnitude() + self.offset.magnitude());
-        let slip = [
-            v.splat(&self.rounding.negated()),
-            v.splat(&calc!(self.rounding * lambda).negated()),
-        ];
+        let (zero, flat) = (v.splat(&T::nought()), v.splat(&self.flat));
         let (mut entering, mut least) = (None::<Entering<T>>, [zero.clone(), zero.clone()]);
         let mut rest = tableau.lp.packed().batches.iter();
         // The inner loop calls nothing, so that its constants stay in registers. It is left only for a find.
@@ -128,35 +279,15 @@ impl<T: Scalar> Kernel<T> for PairPass<'_, T> {
             let distance = entering.as_ref().map(|best| v.splat(&best.distance));
             let mut hit = None;
             for batch in rest.by_ref() {
-                let (own, row) = (&potentials[batch.state as usize], batch.first_row as usize);
-                let (mean, duration, live) = (
-                    v.load(&batch.mean),
-                    v.load(&batch.duration),
+                let (prices, live) = (
+                    batch_prices(v, [&batch.states, &batch.rows], RUNS, rows, potentials),
                     v.load(&batch.live),
                 );
-                let second = v.load(&batch.second);
-                let mut parts = [
-                    v.mul_add(&mean, &by_mean[0], &second),
-                    v.mul(&mean, &by_mean[1]),
-                ];
-                for part in 0..2 {
-                    let base = v.load(&rows[part][row..row + WIDTH].as_chunks().0[0]);
-                    let drift = v.load(&rows[2 + part][row..row + WIDTH].as_chunks().0[0]);
-                    let cost = v.mul_add(&duration, &by_time[part], &parts[part]);
-                    parts[part] = v.mul(
-                        &v.add(&cost, &v.add(&drift, &v.sub(&base, &v.splat(&own[part])))),
-                        &live,
-                    );
-                }
-                let [value, slope] = parts;
-                let value = v.mul_add(&offset, &slope, &value);
+                let [value, slope] = pricer.advantages(v, &batch.costs, prices);
+                let slope = v.mul(&slope, &live);
+                let value = v.mul_add(&pricer.offset, &slope, &v.mul(&value, &live));
                 if !T::EXACT {
-                    let (second, mean) = (v.abs(&second), v.abs(&mean));
-                    let sure = v.mul_add(&mean, &slip[1], &v.mul_add(&second, &slip[0], &value));
-                    least = [
-                        v.min(&least[0], &sure),
-                        v.min(&least[1], &v.mul_add(&mean, &slip[0], &slope)),
-                    ];
+                    pricer.lower(v, &mut least, &batch.costs, [&value, &slope]);
                 }
                 let sooner = match &distance {
                     Some(distance) if !T::EXACT => v.mul_add(distance, &slope, &value),
@@ -172,12 +303,49 @@ impl<T: Scalar> Kernel<T> for PairPass<'_, T> {
             };
             closer(batch, &advantages, &self.flat, &mut entering);
         }
-        let [value, slope] = least;
-        (
-            entering,
-            [v.store(value), v.store(slope)]
-                .map(|part| part.into_iter().fold(T::nought(), T::smaller)),
-        )
+        (entering, reduced(v, least, T::smaller))
+    }
+}
+
+#[inline(always)]
+fn picked<T: Clone>(values: &[T], [a, b, c, d]: &[u32; WIDTH]) -> [T; WIDTH] {
+    [
+        values[*a as usize].clone(),
+        values[*b as usize].clone(),
+        values[*c as usize].clone(),
+        values[*d as usize].clone(),
+    ]
+}
+
+/// The bases and the drifts of the rows of a batch, and the potentials of its states.
+#[inline(always)]
+fn batch_prices<T: Scalar, V: Vectors<T>>(
+    v: V,
+    [states, numbers]: [&[u32; WIDTH]; 2],
+    is_run: bool,
+    rows: [&[T]; 4],
+    potentials: &[Linear<T>],
+) -> [Linear<V::Vector>; 3] {
+    if is_run {
+        let (own, row) = (&potentials[states[0] as usize], numbers[0] as usize);
+        let run = row..row + WIDTH;
+        [
+            [v.load(&rows[0][run.clone()]), v.load(&rows[1][run.clone()])],
+            [v.load(&rows[2][run.clone()]), v.load(&rows[3][run])],
+            [v.splat(&own[0]), v.splat(&own[1])],
+        ]
+    } else {
+        [
+            [
+                v.load(&picked(rows[0], numbers)),
+                v.load(&picked(rows[1], numbers)),
+            ],
+            [
+                v.load(&picked(rows[2], numbers)),
+                v.load(&picked(rows[3], numbers)),
+            ],
+            gather(v, potentials, states),
+        ]
     }
 }
 
@@ -189,14 +357,15 @@ fn closer<T: Scalar>(
     flat: &T,
     entering: &mut Option<Entering<T>>,
 ) {
-    for ((value, slope), pair) in values.iter().zip(slopes).zip(batch.first_pair..) {
+    let pairs = batch.states.into_iter().zip(batch.first_pair..);
+    for ((value, slope), (state, pair)) in values.iter().zip(slopes).zip(pairs) {
         if slope.below(flat)
             && entering
                 .as_ref()
                 .is_none_or(|best| calc!(value + best.distance * slope).below(&T::nought()))
         {
             *entering = Some(Entering {
-                state: batch.state as usize,
+                state: state as usize,
                 pair,
                 distance: calc!(value / slope).negated(),
             });
@@ -214,7 +383,7 @@ pub(super) fn largest<T: Scalar>(values: &[Linear<T>]) -> Linear<T> {
         #[inline(always)]
         fn run(self, v: impl Vectors<T>) -> Linear<T> {
             let (blocks, rest) = self.0.as_flattened().as_chunks::<WIDTH>();
-            let mut most = v.abs(&v.load(&from_fn(|at| {
+            let mut most = v.abs(&v.load(&from_fn::<T, WIDTH, _>(|at| {
                 rest.get(at).cloned().unwrap_or_else(T::nought)
             })));
             let mut sum = most.clone();

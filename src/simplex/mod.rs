@@ -3,6 +3,7 @@
 mod improve;
 mod kernels;
 mod pricing;
+mod shortlist;
 mod state;
 mod ties;
 mod walk;

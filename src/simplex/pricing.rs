@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use super::kernels::{Entering, PairPass, RowPass, largest};
+use super::kernels::{BasisPass, Entering, PairPass, RowPass, largest};
 use super::state::Simplex;
 use crate::certify::{Certificate, Noise};
 use crate::factor::Linear;
@@ -16,10 +16,12 @@ pub(crate) struct Scan<T> {
     /// The pair that enters at the next critical point.
     pub entering: Option<Entering<T>>,
     /// The least advantage at λ and the least slope, or 0.
-    least: Linear<T>,
-    noise: Noise<T>,
+    pub(super) least: Linear<T>,
+    pub(super) noise: Noise<T>,
     /// A slope must be below this to count.
-    flat: T,
+    pub(super) flat: T,
+    /// Whether only the shortlist was priced.
+    pub(super) is_short: bool,
 }
 
 impl<T: Scalar> Simplex<'_, T> {
@@ -29,7 +31,7 @@ impl<T: Scalar> Simplex<'_, T> {
         let (lp, packed) = (&*tableau.lp, tableau.lp.packed());
         let spread = T::run_kernel(RowPass {
             prices,
-            packed,
+            rows: &packed.rows,
             potentials: &tableau.potentials,
         });
         for &row in &self.long_rows {
@@ -52,14 +54,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 costs: zeros(),
             };
         }
-        let grown =
-            |[a, b]: Linear<T>, [c, d]: [&T; 2]| [a.larger(c.magnitude()), b.larger(d.magnitude())];
-        let (mut residual, mut costs) = (zeros(), zeros());
-        for (state, &pair) in tableau.policy.iter().enumerate() {
-            let column = &lp.columns[pair as usize];
-            residual = grown(residual, self.priced(state, pair as usize).each_ref());
-            costs = grown(costs, [&column.second, &column.mean]);
-        }
+        let [residual, costs] = T::run_kernel(BasisPass { tableau, prices });
         Noise {
             residual,
             spread,
@@ -108,6 +103,7 @@ impl<T: Scalar> Simplex<'_, T> {
             least,
             noise,
             flat,
+            is_short: false,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::kernels::{Prices, largest};
+use super::shortlist::PartialPricing;
 use crate::Result;
 use crate::certify::Accuracy;
 use crate::factor::{Factoriser, Linear, Purpose, Tableau};
@@ -11,7 +12,7 @@ use crate::lp::packed::WIDTH;
 use crate::lp::path::{Change, Facing};
 use crate::model::Groups;
 use crate::model::components::recurrent_classes;
-use crate::model::reach::reach;
+use crate::model::reach::{reaches, update_class};
 use crate::monitor::Monitor;
 use crate::number::tolerance::{ANCHOR_LIMIT, CERTAIN_SLOPE, SAFE_PIVOT};
 use crate::number::{LONG_ROW, Scalar};
@@ -22,6 +23,7 @@ pub(crate) struct Simplex<'a, T> {
     pub factoriser: Factoriser,
     pub(super) monitor: &'a Monitor,
     pub(super) prices: Prices<T>,
+    pub(super) partial: PartialPricing<T>,
     pub(super) long_rows: Vec<usize>,
     pub(super) recurrent: Vec<bool>,
     /// The basis changes since the log was last taken; whether one of them touched the recurrent class; and whether
@@ -94,6 +96,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
                 bases: zeros(),
                 drifts: zeros(),
             },
+            partial: PartialPricing::default(),
             long_rows: (0..rows)
                 .filter(|&row| !T::EXACT && lp.graph.row_entries(row).len() > LONG_ROW)
                 .collect(),
@@ -188,20 +191,10 @@ impl<'a, T: Scalar> Simplex<'a, T> {
     pub fn pivot(&mut self, state: usize, pair: u32) -> Result<bool> {
         let old = self.tableau.policy[state];
         let same_support = self.tableau.lp.graph.same_successors(old, pair);
-        let reached = |forbidden| {
-            reach(
-                &self.tableau.lp.graph,
-                &self.tableau.policy,
-                state,
-                pair,
-                forbidden,
-            )
-        };
-        let closes =
-            !self.recurrent[state] && !same_support && reached(Some(&self.recurrent)).is_some();
-        let class = (self.recurrent[state] && !same_support)
-            .then(|| reached(None))
-            .flatten();
+        let (graph, policy) = (&self.tableau.lp.graph, &self.tableau.policy);
+        let closes = !self.recurrent[state]
+            && !same_support
+            && !reaches(graph, policy, state, pair, &self.recurrent);
         if !T::EXACT && (closes || self.recurrent[state]) {
             let certain = CERTAIN_SLOPE * self.accuracy.size(&self.tableau).mean;
             self.moved |= self.tableau.advantage(state, pair)[1].to_float().abs() > certain;
@@ -217,8 +210,8 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             })?;
             return Ok(false);
         }
-        if let Some(class) = class {
-            self.recurrent = class;
+        if self.recurrent[state] && !same_support {
+            update_class(graph, policy, state, pair, &mut self.recurrent);
         }
         self.log.push(Change {
             state: state as u32,

@@ -48,7 +48,13 @@ impl<T: Scalar> Ties<T> {
         let is_tied = |&(state, pair): &(usize, u32)| {
             simplex.enters_by(simplex.priced(state, pair as usize), &last, scan)
         };
-        let tied: Vec<(usize, u32)> = pairs.filter(is_tied).collect();
+        let tied: Vec<(usize, u32)> = match simplex.partial.priced(scan) {
+            Some(listed) => listed
+                .filter(|(_, advantage)| simplex.enters_by(advantage.clone(), &last, scan))
+                .map(|own| own.0)
+                .collect(),
+            None => pairs.filter(is_tied).collect(),
+        };
         if simplex.factoriser.dense || tied.len() <= simplex.factoriser.capacity {
             tied
         } else {

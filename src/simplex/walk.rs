@@ -70,7 +70,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         }
         let mut ties = Ties::at(at.clone(), &self.simplex);
         loop {
-            let scan = self.simplex.ratio_test(&at);
+            let scan = self.simplex.next_ratio_test(&at);
             let critical_point = scan
                 .entering
                 .as_ref()
@@ -98,6 +98,10 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
                     return Ok(Outcome::Stalled);
                 };
                 let Some(next) = next.as_ref().filter(|_| !has_arrived) else {
+                    self.simplex.monitor.cover([
+                        at.to_float(),
+                        next.map_or(f64::INFINITY, |end| end.to_float()),
+                    ]);
                     return Ok(Outcome::Finished);
                 };
                 if let Some(outcome) = self.reason_to_hand_back(bits) {
@@ -106,7 +110,9 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
                 ties = Ties::at(next.clone(), &self.simplex);
             }
 
+            let before = at.to_float();
             at = next.unwrap_or(at);
+            self.simplex.monitor.cover([before, at.to_float()]);
             self.simplex.move_to(&at);
             if critical_point.is_some_and(|point| !at.below(&point)) {
                 let is_optimal = self.enter(&scan, &ties)?;
@@ -140,6 +146,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         } else {
             Vec::new()
         };
+        self.simplex.foresee(entering.state, scan);
         let mut is_optimal = self.pivot(entering.state, entering.pair)?;
         for (state, pair) in others {
             if is_optimal && ties.still_include(&self.simplex, state, pair, scan) {

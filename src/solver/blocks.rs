@@ -20,6 +20,14 @@ pub(crate) trait Sampler<T>: Sync {
     ) -> Result<Solved<T>>;
     /// The λ at which floats solve in any case.
     fn checkpoints(&self) -> Vec<f64>;
+    /// The path between two solves, if single pivots find it sooner than more solves would.
+    fn walk_between(
+        &self,
+        _ends: [(&T, &Self::Guess); 2],
+        _monitor: &Monitor,
+    ) -> Result<Option<Path<T>>> {
+        Ok(None)
+    }
 }
 
 /// A solve at one λ.
@@ -187,6 +195,7 @@ impl<S: Sync> Blocks<'_, S> {
     {
         let (low, high) = (&left.solved.line, &right.solved.line);
         let whole = |own, other: &Sample<T, S::Guess>| {
+            self.monitor.cover([left.at, right.at]);
             Ok(stretch(
                 own,
                 [&left.lambda, &right.lambda],
@@ -226,6 +235,7 @@ impl<S: Sync> Blocks<'_, S> {
         };
         let breakpoint = Some(crossing.clone());
         let joined = |errors: [f64; 2]| {
+            self.monitor.cover([left.at, right.at]);
             Path::joined([
                 stretch(left, [&left.lambda, &breakpoint], errors[0]),
                 stretch(right, [&breakpoint, &right.lambda], errors[1]),
@@ -250,10 +260,21 @@ impl<S: Sync> Blocks<'_, S> {
         if !T::slack(middle.noise() + middle.noise_of(nearer)).below(&depth) {
             return Ok(joined([left, right].map(|end| middle.error_of(end))));
         }
-        let (first, second) = rayon::join(
-            || self.between(left, &middle),
-            || self.between(&middle, right),
-        );
+        let half = |left: &Sample<T, S::Guess>, right: &Sample<T, S::Guess>| {
+            let has_breakpoint = !left.admits(right) && !right.admits(left);
+            if let (Some(from), Some(to), true) = (
+                &left.lambda,
+                &right.lambda,
+                has_breakpoint && self.allowed == 0.0,
+            ) && let Some(path) = self
+                .lp
+                .walk_between([(from, &left.guess), (to, &right.guess)], self.monitor)?
+            {
+                return Ok(path);
+            }
+            self.between(left, right)
+        };
+        let (first, second) = rayon::join(|| half(left, &middle), || half(&middle, right));
         Ok(Path::joined([first?, second?]))
     }
 }

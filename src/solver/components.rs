@@ -45,6 +45,14 @@ pub(crate) fn walk<T: Number>(
         });
         Ok((path, None))
     };
+    let walked = parts
+        .components
+        .iter()
+        .filter(|component| !Solver::is_needless(&component.lp));
+    monitor.plan(
+        window.ends(),
+        walked.count() + usize::from(parts.components.len() > 1),
+    );
     let inner: Vec<_> = parts
         .components
         .par_iter()

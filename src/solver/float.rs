@@ -2,15 +2,22 @@
 
 use super::blocks::Sampler;
 use super::precision::Adaptive;
+use crate::factor::fills_in;
 use crate::iterative::{self, Goal, Guess};
 use crate::lp::checkpoints;
-use crate::lp::path::{Solved, Target};
+use crate::lp::path::{Change, Facing, Path, Solved, Target};
+use crate::model::reach::Recurrence;
 use crate::monitor::{Counter, Forced, Monitor};
 use crate::number::tolerance::{FIRST_CHECKPOINT, WARM_UP};
 use crate::{Error, Result};
 
 /// LPs with fewer states are always factorised.
 const STATES_TO_ITERATE: usize = 200;
+
+/// Between two solves, a walk takes over if it needs no more pivots than the first of these, and than the second for
+/// each piece. A piece by solves takes as long as 300 pivots, but a count of the pieces can be far too high.
+const PIVOTS_TO_WALK: usize = 1000;
+const PIVOTS_PER_PIECE: usize = 4;
 
 impl Adaptive {
     fn iterate(
@@ -67,7 +74,7 @@ impl Adaptive {
                 .iterate(target, guess, &goal(300), monitor)?
                 .ok_or(too_large),
             found => {
-                guess.potentials.clear();
+                (guess.potentials, guess.leads) = (Vec::new(), Vec::new());
                 found
             }
         }
@@ -140,5 +147,35 @@ impl Sampler<f64> for Adaptive {
 
     fn checkpoints(&self) -> Vec<f64> {
         checkpoints(self.largest_reward)
+    }
+
+    /// A walk takes about one pivot for each state in which the two policies differ. Where both keep visiting the state,
+    /// the pivot is likely to make a piece.
+    fn walk_between(
+        &self,
+        [(from, left), (to, right)]: [(&f64, &Guess); 2],
+        monitor: &Monitor,
+    ) -> Result<Option<Path<f64>>> {
+        let (graph, changes) = (&self.lp.graph, Change::between(&left.policy, &right.policy));
+        let was_factorised = left.potentials.is_empty();
+        if changes.len() > PIVOTS_TO_WALK || !was_factorised || monitor.forces(Forced::Blocks) {
+            return Ok(None);
+        }
+        let visited = [left, right].map(|end| Recurrence::of(graph, &end.policy).states);
+        let pieces = changes
+            .iter()
+            .filter(|change| visited.iter().all(|own| own[change.state as usize]))
+            .count();
+        if changes.len() > PIVOTS_PER_PIECE * pieces || fills_in(graph, &left.policy)? {
+            return Ok(None);
+        }
+        self.walk(
+            left.policy.clone(),
+            Facing::Right,
+            (*from, Some(*to)),
+            None,
+            monitor,
+        )
+        .map(Some)
     }
 }

@@ -1,6 +1,6 @@
 //! Recovery in floating point: where a certificate fails, the same algorithm goes on in more precision.
 //!
-//! The levels are `f64`, double-double, and then floats of 256, 512, 1024, … bits.
+//! The levels are `f64`, double-double, and then floats of 240, 512, 1024, … bits.
 
 use std::sync::{Arc, OnceLock};
 
@@ -10,7 +10,7 @@ use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Solved, Target};
 use crate::lp::{Column, OccupancyLp};
 use crate::monitor::{Counter, Forced, Monitor};
-use crate::number::{Double, Scalar, Wide};
+use crate::number::{Double, Scalar, Wide, fixed};
 use crate::simplex::{Limits, Outcome, Simplex, Walk};
 use crate::{Error, Result};
 
@@ -31,6 +31,7 @@ fn bits(level: u32) -> usize {
     match level {
         0 => 53,
         1 => 102,
+        2 => fixed::BITS,
         _ => 64 << level,
     }
 }
@@ -212,6 +213,18 @@ impl Adaptive {
 
     fn solve_point(&self, job: &mut Point) -> Result<Solved<f64>> {
         let mut level = self.first_level(job.monitor);
+        // The quick levels cannot certify such an LP, but they spare the slow one most of its rounds. Each is told of
+        // no longer a stay than it can resolve, or it would chase savings that are only rounding.
+        for quick in (0..2).filter(|_| level >= 2) {
+            let steps = bits(quick) as i32 - BUDGET_BITS;
+            Self {
+                lp: self.lp.clone(),
+                double: OnceLock::new(),
+                steps,
+                ..*self
+            }
+            .at_level(quick, job)?;
+        }
         loop {
             if let Some(solved) = self.at_level(level, job)? {
                 return Ok(solved);

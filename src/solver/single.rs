@@ -15,7 +15,7 @@ use crate::{Error, Number, Result};
 
 /// Earlier solutions kept as starting points, and the states that they may have between them.
 const WARM_STARTS: usize = 12;
-const WARM_STATES: usize = 4_000_000;
+const WARM_STATES: usize = 2_000_000;
 
 pub(crate) struct Solver {
     floats: Adaptive,
@@ -151,12 +151,16 @@ impl Solver {
         let distance = |other: f64| (other.atan() - place.atan()).abs();
         self.warm
             .sort_by(|a, b| distance(a.0).total_cmp(&distance(b.0)));
-        self.warm
-            .truncate((WARM_STATES / self.floats.lp.state_count()).clamp(2, WARM_STARTS));
-        let mut guess = self
-            .warm
-            .first()
-            .map_or_else(|| self.floats.myopic(place), |nearest| nearest.1.clone());
+        let most = (WARM_STATES / self.floats.lp.state_count()).clamp(2, WARM_STARTS);
+        self.warm.truncate(most - 1);
+        // The leads are half of a guess, and one pricing makes them anew, so they are moved and not copied.
+        let mut guess = self.warm.first_mut().map_or_else(
+            || self.floats.myopic(place),
+            |(_, nearest)| Guess {
+                leads: std::mem::take(&mut nearest.leads),
+                ..nearest.clone()
+            },
+        );
         let found =
             self.floats
                 .solve_from(&floats, &mut guess, cutoff.filter(|_| !T::EXACT), monitor);

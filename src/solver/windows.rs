@@ -4,14 +4,14 @@ use rayon::prelude::*;
 
 use super::blocks::Blocks;
 use super::precision::Adaptive;
-use crate::factor::Pattern;
+use crate::factor::{Pattern, fills_in};
 use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Window};
-use crate::lp::{LinearProgram, OccupancyLp};
+use crate::lp::{Column, LinearProgram, OccupancyLp};
 use crate::model::components::recurrent_classes;
 use crate::monitor::{Forced, Monitor};
 use crate::number::tolerance::FIRST_CHECKPOINT;
-use crate::{Base, Result};
+use crate::{Base, Error, Result};
 
 /// How to cover a window.
 #[derive(Clone, Copy)]
@@ -33,17 +33,24 @@ const RARELY_VISITED: usize = 24;
 const PAIRS_TO_SPLIT: usize = 2_000;
 
 /// `parts − 1` values of λ that should split the pivots evenly: quantiles of the λ at which a state's
-/// immediate costs cross.
+/// immediate costs cross, or where each state has one reward, of the λ at which one of those is the best.
 pub(crate) fn even_splits(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: usize) -> Vec<f64> {
-    let mut crossings = Vec::new();
-    for state in (0..lp.state_count()).step_by(1 + lp.columns.len() / 50_000) {
-        let timed = lp.columns[lp.graph.pairs(state)]
-            .iter()
-            .filter(|column| column.duration != 0.0);
+    let means_of = |columns: &[Column<f64>]| {
+        let timed = columns.iter().filter(|column| column.duration != 0.0);
         let mut means: Vec<f64> = timed.map(|column| column.mean).collect();
         means.sort_by(f64::total_cmp);
         means.dedup();
+        means
+    };
+    let states = (0..lp.state_count()).step_by(1 + lp.columns.len() / 50_000);
+    let mut crossings = Vec::new();
+    for means in states.map(|state| means_of(&lp.columns[lp.graph.pairs(state)])) {
         crossings.extend(means.windows(2).map(|two| two[0] + two[1]));
+    }
+    if crossings.is_empty()
+        && let [_, inner @ .., _] = &means_of(&lp.columns)[..]
+    {
+        crossings.extend(inner.iter().map(|mean| 2.0 * mean));
     }
     // An odd shift keeps a base off the critical points, which round numbers often are.
     crossings
@@ -84,57 +91,61 @@ fn bases(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: usize) -> Vec<f64> 
     }
 }
 
-/// The gap of a first look at a curve, which takes a dozen solves or so.
-const COARSE_GAP: f64 = 2e-2;
+/// A solve that factorises takes as long as this many pivots, and a solve by iteration as long as this few that iterate.
+const PIVOTS_PER_SOLVE: [f64; 2] = [200.0, 4.0];
 
-/// A piece found by solves costs about as much as this many of the actions that change along such a look.
-const CHANGES_PER_PIECE: f64 = 16.0;
+/// A solve by iteration takes as long as updating this many entries of a dense inverse for each transition.
+const ENTRIES_PER_SOLVE: f64 = 2400.0;
+
+/// Whether solves find a path within the gap `allowed` sooner than the walk finds every piece, from a policy of the warm-up.
+///
+/// Scaled rewards lie within ±1, so 1/√`allowed` evenly spaced tangents are enough. Bisection takes half as many again,
+/// and a few for the ends. The walk enters each pair about once.
+fn solves_are_quicker(lp: &OccupancyLp<f64>, warm: &Guess, allowed: f64) -> Result<bool> {
+    let ([most, least], states) = (PIVOTS_PER_SOLVE, lp.state_count() as f64);
+    let solves = 8.0 + 1.5 / allowed.sqrt();
+    let break_even = (lp.columns.len() as f64 - states) / solves;
+    let mixes_quickly = !warm.potentials.is_empty();
+    if break_even > most || break_even < least || !mixes_quickly {
+        return Ok(break_even > most);
+    }
+    let transitions: usize = warm
+        .policy
+        .iter()
+        .map(|&pair| lp.graph.entries(pair as usize).len())
+        .sum();
+    Ok(
+        break_even > ENTRIES_PER_SOLVE * transitions as f64 / (states * states)
+            && fills_in(&lp.graph, &warm.policy)?,
+    )
+}
 
 impl Adaptive {
     /// The path, and a notice if the base could not be found in the way asked for.
-    ///
-    /// Within a gap, solves find only the pieces that are needed, whose number grows as one over its root. A coarse
-    /// path tells whether the whole walk would be quicker.
     pub fn cover(
         &self,
         window: &Window<f64>,
         plan: Plan,
         monitor: &Monitor,
     ) -> Result<(Path<f64>, Option<String>)> {
-        if plan.allowed > 0.0 && plan.allowed < COARSE_GAP / 16.0 {
-            let (coarse, _) = self.cover_within(
-                window,
-                Plan {
-                    allowed: COARSE_GAP,
-                    ..plan
-                },
-                monitor,
-            )?;
-            let pieces = coarse.steps.len() as f64 * (coarse.gap / plan.allowed).sqrt();
-            let changes: usize = coarse.steps.iter().map(|step| step.changes.len()).sum();
-            if coarse.gap <= plan.allowed {
-                return Ok((coarse, None));
-            } else if CHANGES_PER_PIECE * pieces > changes as f64 {
-                log::info!(
-                    "the whole curve is quicker than about {pieces:.0} pieces by solves: {changes} actions change"
-                );
-                match self.cover_within(
-                    window,
-                    Plan {
-                        allowed: 0.0,
-                        ..plan
-                    },
-                    monitor,
-                ) {
-                    Err(crate::Error::TooLarge(_)) => {}
-                    found => return found,
-                }
+        match self.walk_or_blocks(window, plan, monitor) {
+            Err(Error::TooLarge(_)) if plan.allowed > 0.0 => {
+                let (middle, allowed) = (bases(&self.lp, window, 2)[0], plan.allowed);
+                Ok((
+                    Blocks {
+                        lp: self,
+                        allowed,
+                        monitor,
+                    }
+                    .cover(window, middle, self.myopic(middle))?,
+                    None,
+                ))
             }
+            found => found,
         }
-        self.cover_within(window, plan, monitor)
     }
 
-    fn cover_within(
+    fn walk_or_blocks(
         &self,
         window: &Window<f64>,
         plan: Plan,
@@ -155,7 +166,7 @@ impl Adaptive {
         } else {
             2
         };
-        if plan.allowed > 0.0 || (monitor.forces(Forced::Blocks) && !plan.every_pivot) {
+        if monitor.forces(Forced::Blocks) && !plan.every_pivot {
             return by_blocks(self.myopic(middle));
         } else if is_large {
             let guess = self.warm_up(middle, monitor)?;
@@ -174,6 +185,9 @@ impl Adaptive {
                 && visited * RARELY_VISITED < lp.state_count()
             {
                 log::info!("pivots go in blocks, since nearly all would be degenerate");
+                return by_blocks(guess);
+            } else if solves_are_quicker(lp, &guess, plan.allowed)? {
+                log::info!("pivots go in blocks, since the tolerance needs few of the pieces");
                 return by_blocks(guess);
             }
             // Extra windows even out the threads' loads, but a large dense inverse is too dear to make again, and

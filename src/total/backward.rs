@@ -4,241 +4,205 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::lattice::{Kernel, Lattice};
-use super::nodes::{Group, Nodes};
-use crate::monitor::Monitor;
+use super::lattice::Lattice;
+use super::nodes::{Group, Layer, Nodes};
+use super::rules::{Block, Expect, Rule};
+use crate::monitor::{Forced, Monitor};
+use crate::number::vector::{Arithmetic, Portable, Stream};
 use crate::{Number, Result};
 
-/// The nodes that are worked on together. Their values stay in the first cache while each link is read.
-const CHUNK: usize = 1024;
+/// A layer that reads fewer values than this is not worth a second thread.
+const WORK_TO_SHARE: usize = 60_000;
 
-/// The two expectations at each node of a group: of a cost of the final total, and of that total itself.
+/// The vectors that are worked on together, which with their choices fill the processor's registers; and the nodes of
+/// a group that are done in one turn.
+const VECTORS: usize = 4;
+const TURN: usize = 128;
+
+/// The two expectations at each node of a layer: of a cost of the final total, and of that total itself.
 pub(super) type Values<T> = [Vec<T>; 2];
 
-/// For each step and state, the place among the state's pairs that each node chooses.
-pub(super) type Choices = Vec<Vec<Vec<u16>>>;
+/// For each step, the place among its state's pairs that each node chooses.
+pub(super) type Choices = Vec<Vec<u16>>;
 
-/// What a choice minimises.
-pub(super) enum Criterion<T> {
-    /// cost − λ·total.
-    At(T),
-    /// This sign times the total; then the cost, which is its square.
-    Extreme(T),
-    /// The cost, which is never negative; then the total, negated.
-    Cost,
-}
+/// What a pass finds: the two expectations for each total at the start, and the choices if they were kept.
+pub(super) type Found<T> = (Vec<[T; 2]>, Choices);
 
-/// What the nodes of a kernel offer to those that choose.
-struct Offer<T> {
-    values: Values<T>,
-    /// The first criterion. Where there is a second: the first plus its rounding, the first less it, and the second.
-    first: Vec<T>,
-    ties: Option<[Vec<T>; 2]>,
-}
-
-pub(super) struct Pass<'a, T> {
+pub(super) struct Pass<'a> {
     pub nodes: &'a Nodes,
-    pub lattice: &'a Lattice<T>,
-    pub criterion: Criterion<T>,
-    /// The relative rounding of one step's expectation, within which first criteria tie.
-    pub rounding: f64,
+
+    pub keeps_choices: bool,
 }
 
-fn chunks(count: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..count)
-        .step_by(CHUNK)
-        .map(move |first| first..count.min(first + CHUNK))
-}
-
-impl<T: Number> Pass<'_, T> {
-    /// The values at the first step, from those at the end; and the choices, if they are wanted.
-    pub fn run(
+impl Pass<'_> {
+    /// Leaves the values of the first step in `states`, from the `finals` at the end. Returns the choices, if they
+    /// are wanted.
+    pub fn run<T: Number>(
         &self,
-        mut values: Vec<Values<T>>,
-        keeps_choices: bool,
+        lattice: &Lattice<T>,
+        rule: &impl Rule<T>,
+        finals: &Values<T>,
+        values: &mut [Values<T>; 2],
         monitor: &Monitor,
-    ) -> Result<(Vec<Values<T>>, Choices)> {
-        let mut choices = Vec::new();
-        for (step, moves) in self.lattice.steps.iter().enumerate().rev() {
+    ) -> Result<Choices> {
+        let (mut choices, nodes) = (Vec::new(), self.nodes);
+        let least_work = if T::EXACT || monitor.forces(Forced::Windows) {
+            0
+        } else {
+            WORK_TO_SHARE
+        };
+        let most = nodes.states[..nodes.kernels.len()]
+            .iter()
+            .chain(&nodes.kernels)
+            .map(|layer| layer.len)
+            .max()
+            .unwrap_or(0);
+        values
+            .as_flattened_mut()
+            .iter_mut()
+            .for_each(|part| part.resize(part.len().max(most), T::nought()));
+
+        let [states, kernels] = values;
+        for (step, moves) in lattice.steps.iter().enumerate().rev() {
             monitor.advance(0)?;
-            let (kernels, states) = (&self.nodes.kernels[step], &self.nodes.states[step]);
-            // A task of a few nodes is not worth a thread.
-            let least = |groups: &[Group]| {
-                8 * CHUNK / (groups[0].totals.len() * groups[0].links.len()).max(1) + 1
-            };
-            let offer = |group: &Group| {
-                T::vectorised(
-                    #[inline(always)]
-                    || self.offer(expect(group, &moves.kernels[group.id as usize], &values)),
-                )
-            };
-            let offers: Vec<Offer<T>> = kernels
-                .par_iter()
-                .with_min_len(least(kernels))
-                .map(offer)
-                .collect();
-            let choose = |group: &Group| {
-                T::vectorised(
-                    #[inline(always)]
-                    || choose(group, &offers),
-                )
-            };
-            let chosen: Vec<Vec<u16>>;
-            (values, chosen) = states
-                .par_iter()
-                .with_min_len(least(states))
-                .map(choose)
-                .unzip();
-            choices.extend(keeps_choices.then_some(chosen));
+            let (next, layer) = (
+                if choices.is_empty() { finals } else { &*states },
+                &nodes.states[step],
+            );
+            fill(
+                &nodes.kernels[step],
+                &Expect(moves),
+                next,
+                (kernels, &mut []),
+                least_work,
+            );
+            let mut chosen = vec![0; if self.keeps_choices { layer.len } else { 0 }];
+            fill(layer, rule, kernels, (states, &mut chosen), least_work);
+            choices.push(chosen);
         }
         choices.reverse();
-        Ok((values, choices))
+        Ok(choices)
     }
+}
 
+/// One thread's share of a layer. Its arrays begin at the node `first`; `choices` is empty if they are not wanted.
+struct Share<'a, T, R> {
+    layer: &'a Layer,
+    rule: &'a R,
+    next: &'a Values<T>,
+    first: usize,
+    costs: &'a mut [T],
+    totals: &'a mut [T],
+    choices: &'a mut [u16],
+}
+
+impl<T: Number, R: Rule<T>> Share<'_, T, R> {
+    /// Finds the values of `N` vectors of a group's nodes, from `node` on.
     #[inline(always)]
-    fn offer(&self, values: Values<T>) -> Offer<T> {
-        let [costs, totals] = &values;
-        let both = |of: &dyn Fn(&T, &T) -> T| {
-            costs
-                .iter()
-                .zip(totals)
-                .map(|(cost, total)| of(cost, total))
-                .collect::<Vec<T>>()
-        };
-        let (more, less) = (T::slack(self.rounding), T::slack(-self.rounding));
-        let (first, ties) = match &self.criterion {
-            Criterion::At(lambda) => (
-                costs
-                    .iter()
-                    .zip(totals)
-                    .map(|(cost, total)| calc!(cost - lambda * total))
-                    .collect(),
-                None,
-            ),
-            Criterion::Extreme(sign) => {
-                let moved = |share: &T| {
-                    both(&|cost, total| {
-                        calc!(sign * total + share * T::slack(cost.to_float().sqrt()))
-                    })
-                };
-                (moved(&more), Some([moved(&less), costs.clone()]))
-            }
-            Criterion::Cost => {
-                let moved = |share: &T| {
-                    costs
-                        .iter()
-                        .map(|cost| calc!(cost + share * cost))
-                        .collect()
-                };
-                (
-                    moved(&more),
-                    Some([moved(&less), totals.iter().map(T::negated).collect()]),
-                )
-            }
-        };
-        Offer {
-            values,
-            first,
-            ties,
-        }
-    }
-}
-
-/// The expectations over a kernel's outcomes.
-#[inline(always)]
-fn expect<T: Number>(group: &Group, kernel: &Kernel<T>, next: &[Values<T>]) -> Values<T> {
-    let (count, mut buffer) = (group.totals.len(), Vec::new());
-    let mut sums = [vec![T::nought(); count], vec![T::nought(); count]];
-    for (part, sums) in sums.iter_mut().enumerate() {
-        for nodes in chunks(count) {
-            for ((child, link), (_, _, probability)) in group.links.iter().zip(kernel) {
-                let (values, probability) = (
-                    link.view(&next[*child as usize][part], nodes.clone(), &mut buffer),
-                    probability.clone(),
-                );
-                for (sum, value) in sums[nodes.clone()].iter_mut().zip(values) {
-                    sum.add_product(&probability, value);
-                }
-            }
-        }
-    }
-    sums
-}
-
-/// The best pair at each node of a state, the first of equals, and its values.
-#[inline(always)]
-fn choose<T: Number>(group: &Group, offers: &[Offer<T>]) -> (Values<T>, Vec<u16>) {
-    let count = group.totals.len();
-    let (mut values, mut choices) = (
-        [Vec::with_capacity(count), Vec::with_capacity(count)],
-        Vec::with_capacity(count),
-    );
-    let (mut buffer, mut other_buffer) = (Vec::new(), Vec::new());
-    let links = || {
-        group
-            .links
-            .iter()
-            .map(|(kernel, link)| (&offers[*kernel as usize], link))
-            .zip(0u64..)
-    };
-    for nodes in chunks(count) {
-        // Places are as wide as floats, so that one comparison selects both.
-        let (mut least, mut places) = (Vec::new(), vec![0u64; nodes.len()]);
-        for ((offer, link), place) in links() {
-            let firsts = link.view(&offer.first, nodes.clone(), &mut buffer);
-            if place == 0 {
-                least = firsts.to_vec();
-            }
-            for ((least, chosen), first) in least.iter_mut().zip(&mut places).zip(firsts) {
-                let is_better = first.below(least);
-                *chosen = if is_better { place } else { *chosen };
-                *least = if is_better {
-                    first.clone()
+    fn block<V: Arithmetic<T>, const N: usize>(&mut self, v: V, group: &Group, node: usize) {
+        let (layer, size, [costs, totals]) = (self.layer, N * V::COUNT, self.next);
+        let totals = &totals[..costs.len()];
+        let offers = layer.links(group).iter().map(
+            #[inline(always)]
+            |&link| {
+                let first = if size == 1 {
+                    layer.place(link, node)
                 } else {
-                    least.clone()
+                    link.at as usize + (node as u32) as usize
                 };
+                [&costs[first..first + size], &totals[first..first + size]]
+            },
+        );
+        let mut at = group.first + node - self.first;
+        for Block { cost, total, place } in self.rule.apply::<V, N>(v, group.id, offers) {
+            // The places pass through the memory of the costs.
+            if let Some(choices) = self.choices.get_mut(at..at + V::COUNT) {
+                v.write(place, &mut self.costs[at..]);
+                choices
+                    .iter_mut()
+                    .zip(&self.costs[at..at + V::COUNT])
+                    .for_each(|(choice, place)| *choice = whole(place.to_float()));
             }
-        }
-        if group.links.len() > 1 && offers[0].ties.is_some() {
-            let own = |(node, &place): (usize, &u64)| {
-                let (kernel, link) = &group.links[place as usize];
-                offers[*kernel as usize]
-                    .ties
-                    .as_ref()
-                    .map(|[_, seconds]| seconds[link.place(node)].clone())
-            };
-            let mut best: Vec<T> = nodes.clone().zip(&places).filter_map(own).collect();
-            for ((offer, link), place) in links() {
-                let Some([lows, seconds]) = &offer.ties else {
-                    continue;
-                };
-                let rivals = link
-                    .view(lows, nodes.clone(), &mut buffer)
-                    .iter()
-                    .zip(link.view(seconds, nodes.clone(), &mut other_buffer));
-                for (((best, chosen), least), (low, second)) in
-                    best.iter_mut().zip(&mut places).zip(&least).zip(rivals)
-                {
-                    let is_better = !least.below(low) & second.below(best);
-                    *chosen = if is_better { place } else { *chosen };
-                    *best = if is_better {
-                        second.clone()
-                    } else {
-                        best.clone()
-                    };
-                }
-            }
-        }
-        // Neighbouring totals mostly choose alike.
-        let mut first = nodes.start;
-        for run in places.chunk_by(|a, b| a == b) {
-            let (kernel, link) = &group.links[run[0] as usize];
-            for (values, offered) in values.iter_mut().zip(&offers[*kernel as usize].values) {
-                values.extend_from_slice(link.view(offered, first..first + run.len(), &mut buffer));
-            }
-            first += run.len();
-            choices.resize(first, run[0] as u16);
+            v.write(cost, &mut self.costs[at..]);
+            v.write(total, &mut self.totals[at..]);
+            at += V::COUNT;
         }
     }
-    (values, choices)
+}
+
+/// A small whole number: above 2⁵² it is the last bits of a float. Unlike a cast, that can be done in vectors.
+#[inline(always)]
+fn whole(value: f64) -> u16 {
+    (value + (1u64 << 52) as f64).to_bits() as u16
+}
+
+impl<T: Number, R: Rule<T>> Stream<T> for Share<'_, T, R> {
+    #[inline(always)]
+    fn run<V: Arithmetic<T>>(mut self, v: V) {
+        let (layer, first, end) = (self.layer, self.first, self.first + self.costs.len());
+        let groups =
+            layer.groups[layer.groups.partition_point(|group| group.first <= first) - 1..].iter();
+        let own = |group: &Group| {
+            first.saturating_sub(group.first)..group.totals.len().min(end - group.first)
+        };
+        let mut pieces: Vec<_> = groups
+            .take_while(|group| group.first < end)
+            .map(|group| (group, own(group)))
+            .collect();
+        let (size, has_ranges) = (VECTORS * V::COUNT, layer.has_ranges());
+        let is_long = |nodes: &Range<usize>| V::COUNT > 1 && has_ranges && nodes.len() >= size;
+        for (group, nodes) in pieces.iter().filter(|piece| !is_long(&piece.1)) {
+            for node in nodes.clone() {
+                self.block::<_, 1>(Portable::<1>, group, node);
+            }
+        }
+        pieces.retain(|piece| is_long(&piece.1));
+        // Neighbouring groups read the same values. They take turns, while those are in the first cache.
+        while V::COUNT > 1 && !pieces.is_empty() {
+            for (group, nodes) in &mut pieces {
+                for node in nodes.clone().take(TURN).step_by(size) {
+                    // The last block overlaps the one before.
+                    self.block::<V, VECTORS>(v, group, node.min(nodes.end - size));
+                }
+                nodes.start += TURN;
+            }
+            pieces.retain(|(_, nodes)| !nodes.is_empty());
+        }
+    }
+}
+
+/// Applies `rule` to every node of a layer, on all threads.
+fn fill<T: Number>(
+    layer: &Layer,
+    rule: &impl Rule<T>,
+    next: &Values<T>,
+    (values, choices): (&mut Values<T>, &mut [u16]),
+    least_work: usize,
+) {
+    let size = layer.len.div_ceil(if layer.work < least_work {
+        1
+    } else {
+        rayon::current_num_threads()
+    });
+    let ([costs, totals], mut choices) = (
+        values
+            .each_mut()
+            .map(|part| part[..layer.len].chunks_mut(size)),
+        choices.chunks_mut(size),
+    );
+    let share = |((costs, totals), first)| Share {
+        layer,
+        rule,
+        next,
+        first,
+        costs,
+        totals,
+        choices: choices.next().unwrap_or_default(),
+    };
+    let shares: Vec<_> = costs
+        .zip(totals)
+        .zip((0..).step_by(size))
+        .map(share)
+        .collect();
+    shares.into_par_iter().for_each(T::run_stream);
 }

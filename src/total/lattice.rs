@@ -1,6 +1,5 @@
 //! Rewards as whole multiples of one unit, so that equal totals are seen to be equal.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use dashu_int::IBig;
@@ -70,16 +69,21 @@ pub(super) struct Rewards<T> {
 
 impl<T: Number> Rewards<T> {
     pub fn new(model: &Model<T>, settings: &Settings<T>, horizon: usize) -> Self {
-        let (mut distinct, mut known, mut last) = (Vec::new(), HashMap::new(), None::<(T, usize)>);
-        let mut place = |reward: T| match &last {
-            Some((same, place)) if *same == reward => *place,
-            _ => {
-                let place = *known.entry(reward.write()).or_insert_with(|| {
+        let (mut distinct, mut known) = (
+            Vec::new(),
+            foldhash::HashMap::<u64, Vec<(T, usize)>>::default(),
+        );
+        let mut place = |reward: T| {
+            let alike = known.entry(reward.to_float().to_bits()).or_default();
+            alike
+                .iter()
+                .find(|known| known.0 == reward)
+                .map(|known| known.1)
+                .unwrap_or_else(|| {
                     distinct.push(fraction(&reward));
+                    alike.push((reward, distinct.len() - 1));
                     distinct.len() - 1
-                });
-                last.insert((reward, place)).1
-            }
+                })
         };
         let mut outcomes = |pair| {
             model

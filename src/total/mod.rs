@@ -2,9 +2,16 @@
 //! by backward induction; the hull and the searches then apply as they are.
 
 mod backward;
+
 mod forward;
 mod lattice;
+mod lp;
 mod nodes;
 mod problem;
+mod rules;
+mod shortfall;
 
-pub(crate) use problem::{Total, TotalLp};
+pub(crate) use forward::Flow;
+pub(crate) use lp::TotalLp;
+pub(crate) use problem::Total;
+pub(crate) use shortfall::Shortfalls;

@@ -1,31 +1,31 @@
-//! The questions about a total: the optimal line at a λ, the least shortfall below a threshold, and their policies.
+//! A model unrolled over its horizon: its nodes, passes over them, and the policies that those give.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use dashu_int::IBig;
 use num_rational::BigRational;
 
-use super::backward::{Criterion, Pass, Values};
+use super::backward::{Choices, Found, Pass, Values};
 use super::forward::{Flow, follow};
-use super::lattice::{Lattice, Rewards, nearest};
-use super::nodes::{Group, MAX_LINKS, MAX_NODES, Nodes, Totals};
+use super::lattice::{Lattice, Moves, Rewards};
+use super::nodes::{MAX_LINKS, MAX_NODES, Nodes, Totals};
+use super::rules::Rule;
 use crate::error::{Fault, quoted};
-use crate::lp::path::{Line, Solved, Target};
-use crate::model::{Graph, Labels, Plan, Scale};
-use crate::monitor::{Counter, Forced, Monitor, phase};
+use crate::model::{Graph, Labels, Plan};
+use crate::monitor::{Counter, Monitor, phase};
 use crate::number::tolerance::{LATTICE_ROUNDING, PROBABILITY_ERROR};
-use crate::number::{Field, Reading, Scalar, accurate_sum, from_integers, to_integer};
+use crate::number::{Reading, Scalar, accurate_sum, from_integers, to_integer};
+use crate::threads::kept_awake;
 use crate::{Error, Model, Number, Policy, Result, Settings};
 
-/// A model, unrolled over its horizon.
 pub(crate) struct Total<T> {
     labels: Arc<Labels>,
-    graph: Arc<Graph>,
-    lattice: Lattice<T>,
+    pub(super) graph: Arc<Graph>,
+    pub(super) lattice: Lattice<T>,
     /// The lattice's unit as two floats whose quotient rounds as the fraction does, if it has such.
     unit: Option<[f64; 2]>,
-    nodes: Nodes,
-    starts: Vec<u32>,
+    pub(super) nodes: Nodes,
+    pub(super) starts: Vec<u32>,
     chances: Vec<T>,
     /// Whether the episode is over in each state: nothing is paid there, and nothing leads away.
     is_over: Vec<bool>,
@@ -33,6 +33,8 @@ pub(crate) struct Total<T> {
     reward_size: f64,
     /// The relative error of an expectation or a chance over the whole horizon.
     pub rounding: f64,
+    /// The values of finished passes, whose memory the next ones use.
+    spare: Mutex<Vec<[Values<T>; 2]>>,
 }
 
 /// The least round number that is at least `value`.
@@ -77,8 +79,7 @@ impl<T: Number> Total<T> {
         let rewards = Rewards::new(model, settings, horizon);
         let unroll = |grid: Option<&T>| {
             let lattice = rewards.lattice(grid)?;
-            Nodes::new(graph, &lattice, &starts, monitor.forces(Forced::Lists))
-                .map(|nodes| (lattice, nodes))
+            Nodes::new(graph, &lattice, &starts, monitor).map(|nodes| (lattice, nodes))
         };
         let Some((lattice, nodes)) = phase("nodes", || unroll(settings.grid.as_ref())) else {
             // A tenth of the limit leaves a pass quick.
@@ -105,7 +106,7 @@ impl<T: Number> Total<T> {
         log::info!(
             "backward induction on {} nodes, in {}",
             nodes.count(),
-            if nodes.has_ranges() {
+            if nodes.last().has_ranges() {
                 "ranges"
             } else {
                 "lists"
@@ -136,6 +137,7 @@ impl<T: Number> Total<T> {
             chances,
             is_over: (0..graph.state_count()).map(is_over).collect(),
             reward_size: model.scale.unit.to_float(),
+            spare: Mutex::default(),
             rounding: if T::EXACT {
                 0.0
             } else {
@@ -154,7 +156,7 @@ impl<T: Number> Total<T> {
         }
     }
 
-    fn fraction(&self, multiple: &IBig) -> BigRational {
+    pub(super) fn fraction(&self, multiple: &IBig) -> BigRational {
         let unit = &self.lattice.unit;
         from_integers(
             &(multiple * to_integer(unit.numer())),
@@ -163,83 +165,90 @@ impl<T: Number> Total<T> {
     }
 
     /// The total that is this multiple of the unit.
-    fn total(&self, multiple: &IBig) -> T {
+    #[inline]
+    pub(super) fn total(&self, multiple: &IBig) -> T {
         let quick = self
             .unit
             .filter(|_| !T::EXACT)
-            .map(|[above, below]| (multiple.to_f64().value() * above, below));
-        quick.filter(|(above, _)| above.abs() < 9e15).map_or_else(
-            || T::from_fraction(&self.fraction(multiple)),
-            |(above, below)| T::from_float(above / below),
-        )
-    }
-
-    /// Each final total, less `centre` and in this `unit`. An offset cancels before anything is rounded.
-    fn finals(&self, nodes: &Nodes, centre: &T, unit: &T) -> Vec<Vec<T>> {
-        let origin = nearest(&calc!(centre.to_fraction() / self.lattice.unit));
-        let rest = T::from_fraction(&calc!(self.fraction(&origin) - centre.to_fraction()));
-        let of_group = |group: &Group| {
-            (0..group.totals.len())
-                .map(|node| calc!((self.total(&(group.totals.get(node) - &origin)) + rest) / unit))
-                .collect()
-        };
-        nodes.states[self.lattice.steps.len()]
-            .iter()
-            .map(of_group)
-            .collect()
-    }
-
-    fn pass<'a>(
-        &'a self,
-        nodes: &'a Nodes,
-        criterion: Criterion<T>,
-        monitor: &Monitor,
-    ) -> Pass<'a, T> {
-        monitor.count(Counter::Solve);
-        Pass {
-            nodes,
-            lattice: &self.lattice,
-            criterion,
-            rounding: self.rounding / self.lattice.steps.len() as f64,
+            .zip(i64::try_from(multiple).ok());
+        match quick.map(|([above, below], multiple)| (multiple as f64 * above, below)) {
+            Some((above, below)) if above.abs() < 9e15 => T::from_float(above / below),
+            _ => T::from_fraction(&self.fraction(multiple)),
         }
     }
 
-    /// The two expectations from the start, for the `node`-th total there.
-    fn expected(&self, values: &[Values<T>], node: usize) -> [T; 2] {
-        [0, 1].map(|part| {
-            accurate_sum(
-                values
-                    .iter()
-                    .zip(&self.chances)
-                    .map(|(values, chance)| calc!(values[part][node] * chance)),
-            )
-        })
+    /// The nodes for every total at the start from 0 to `width`, if they are ranges and fit the limits.
+    pub(super) fn widened(&self, width: usize) -> Option<Nodes> {
+        let end = i64::try_from(width)
+            .ok()?
+            .checked_add(1)
+            .filter(|_| self.nodes.last().has_ranges())?;
+        Nodes::from(
+            &self.graph,
+            &self.lattice,
+            &self.starts,
+            Totals::Range(0..end),
+            &|_, _| MAX_LINKS,
+        )
     }
 
-    /// The policy that is optimal for a criterion, as a table of the nodes that it can reach.
-    fn policy(
+    /// The relative rounding of one step's expectation, within which choices tie.
+    pub(super) fn step_rounding(&self) -> T {
+        T::slack(self.rounding / self.lattice.steps.len() as f64)
+    }
+
+    /// Backward induction from these `finals`.
+    pub(super) fn induce(
         &self,
-        criterion: Criterion<T>,
-        finals: Vec<Values<T>>,
+        pass: Pass,
+        rule: &impl Rule<T>,
+        finals: &Values<T>,
         monitor: &Monitor,
-    ) -> Result<Policy> {
-        let choices = self
-            .pass(&self.nodes, criterion, monitor)
-            .run(finals, true, monitor)?
-            .1;
+    ) -> Result<Found<T>> {
+        monitor.count(Counter::Solve);
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut values, starts) = (
+            spare().pop().unwrap_or_default(),
+            &pass.nodes.states[0].groups,
+        );
+        let choices = kept_awake(|| pass.run(&self.lattice, rule, finals, &mut values, monitor))?;
+        let expected = |node: usize| {
+            values[0].each_ref().map(|part| {
+                accurate_sum(
+                    starts
+                        .iter()
+                        .zip(&self.chances)
+                        .map(|(group, chance)| calc!(part[group.first + node] * chance)),
+                )
+            })
+        };
+        let expected = (0..starts[0].totals.len()).map(expected).collect();
+        spare().push(values);
+        Ok((expected, choices))
+    }
+
+    /// The policy that makes these choices from the node `origin`, as a table of the nodes that it can reach.
+    pub(super) fn policy(
+        &self,
+        nodes: &Nodes,
+        choices: &Choices,
+        origin: usize,
+        monitor: &Monitor,
+    ) -> Result<(Policy, Flow<T>)> {
         let mut plan = Plan::new(self.lattice.is_rounded, self.reward_size);
         let flow = follow(
-            &self.nodes,
+            nodes,
             &self.lattice,
-            &self.chances,
+            (&self.chances, origin),
             monitor,
-            |step, place, group, node| {
-                let choice = choices[step][place][node];
+            |step, _, group, node| {
+                let choice = choices[step][group.first + node];
+                let pair = self.graph.pair_starts[group.id as usize] + u32::from(choice);
                 plan.push(
                     step,
                     group.id,
-                    &self.total(&group.totals.get(node)),
-                    self.graph.pair_starts[group.id as usize] + u32::from(choice),
+                    &self.total(&group.totals.less(node, origin)),
+                    pair,
                 );
                 Ok(choice.into())
             },
@@ -249,7 +258,7 @@ impl<T: Number> Total<T> {
             .max()
             .zip(ends().min())
             .map_or(0.0, |(high, low)| self.total(&(high - low)).to_float());
-        Ok(Policy::of_plan(self.labels.clone(), plan))
+        Ok((Policy::of_plan(self.labels.clone(), plan), flow))
     }
 
     /// Follows a table, or in a model with one action a state, that.
@@ -257,7 +266,7 @@ impl<T: Number> Total<T> {
         follow(
             &self.nodes,
             &self.lattice,
-            &self.chances,
+            (&self.chances, 0),
             monitor,
             |step, _, group, node| {
                 let pairs = self.graph.pairs(group.id as usize);
@@ -294,209 +303,92 @@ impl<T: Number> Total<T> {
         (merged.collect(), unfinished.smaller(T::unit()))
     }
 
+    /// The greatest mean, which needs no memory; and for each step, the pairs of its states that attain it.
+    fn greatest_mean(&self) -> (T, Vec<Vec<u16>>) {
+        let (mut means, mut choices) = (vec![T::nought(); self.graph.state_count()], Vec::new());
+        let (mut onward, mut rewards) = (
+            vec![T::nought(); self.graph.rows.len()],
+            None::<(&Arc<Moves<T>>, Vec<T>)>,
+        );
+        for (step, moves) in self.lattice.steps.iter().enumerate().rev() {
+            let expected = |(kernel, shift): &(u32, IBig)| {
+                accurate_sum(
+                    moves.kernels[*kernel as usize]
+                        .iter()
+                        .map(|(_, more, p)| calc!(p * self.total(&(shift + more)))),
+                )
+            };
+            rewards.take_if(|known| !Arc::ptr_eq(known.0, moves));
+            let (_, rewards) =
+                rewards.get_or_insert_with(|| (moves, moves.pairs.iter().map(expected).collect()));
+            for kernel in self.nodes.kernels[step]
+                .groups
+                .iter()
+                .map(|group| group.id as usize)
+            {
+                onward[kernel] = accurate_sum(
+                    moves.kernels[kernel]
+                        .iter()
+                        .map(|(next, _, p)| calc!(p * means[*next as usize])),
+                );
+            }
+            let choose = |state: usize| {
+                let offers = self
+                    .graph
+                    .pairs(state)
+                    .map(|pair| calc!(rewards[pair] + onward[moves.pairs[pair].0 as usize]));
+                let (mean, choice) = offers
+                    .zip(0..)
+                    .max_by(|a, b| a.0.order(&b.0))
+                    .expect("every state has a pair");
+                means[state] = mean;
+                choice
+            };
+            choices.push(
+                self.nodes.states[step]
+                    .groups
+                    .iter()
+                    .map(|group| group.id as usize)
+                    .map(choose)
+                    .collect(),
+            );
+        }
+        choices.reverse();
+        let from_start = self
+            .starts
+            .iter()
+            .zip(&self.chances)
+            .map(|(&state, chance)| calc!(chance * means[state as usize]));
+        (accurate_sum(from_start), choices)
+    }
+
+    /// Where some policy with the greatest mean leads.
+    pub fn neutral_flow(&self, monitor: &Monitor) -> Result<Flow<T>> {
+        let choices = self.greatest_mean().1;
+        follow(
+            &self.nodes,
+            &self.lattice,
+            (&self.chances, 0),
+            monitor,
+            |step, place, _, _| Ok(choices[step][place].into()),
+        )
+    }
+
     /// The least total, and the greatest mean: no policy's mean lies outside them.
     pub fn mean_range(&self) -> [Reading<T>; 2] {
-        let mut means = vec![T::nought(); self.graph.state_count()];
-        for moves in self.lattice.steps.iter().rev() {
-            let expected =
-                |kernel: &Vec<(u32, IBig, T)>| {
-                    accurate_sum(kernel.iter().map(|(next, shift, p)| {
-                        calc!(p * (self.total(shift) + means[*next as usize]))
-                    }))
-                };
-            let kernels: Vec<T> = moves.kernels.iter().map(expected).collect();
-            let of_pair = |(kernel, shift): &(u32, IBig)| {
-                calc!(self.total(shift) + kernels[*kernel as usize])
-            };
-            means = (0..means.len())
-                .filter_map(|state| {
-                    moves.pairs[self.graph.pairs(state)]
-                        .iter()
-                        .map(of_pair)
-                        .reduce(T::larger)
-                })
-                .collect();
-        }
-        let greatest = accurate_sum(
-            self.starts
-                .iter()
-                .zip(&self.chances)
-                .map(|(&state, chance)| calc!(chance * means[state as usize])),
-        );
-        let least = self.nodes.states[self.lattice.steps.len()]
+        let least = self
+            .nodes
+            .last()
+            .groups
             .iter()
             .map(|group| group.totals.get(0))
             .min()
             .unwrap_or_default();
+        let greatest = self.greatest_mean().0;
         let greatest = calc!(greatest + greatest.magnitude() * T::slack(self.rounding));
         [
             self.total(&least).smaller(greatest.clone()).into(),
             greatest.into(),
         ]
-    }
-
-    /// The final totals from `low` to `high`, ascending, with the nearest one outside each end.
-    pub fn thresholds(&self, low: &T, high: &T) -> Vec<(IBig, T)> {
-        let [low, high] =
-            [low, high].map(|end| nearest(&calc!(end.to_fraction() / self.lattice.unit)));
-        let ends = self.nodes.states[self.lattice.steps.len()]
-            .iter()
-            .flat_map(|group| (0..group.totals.len()).map(|node| group.totals.get(node)));
-        let all: Vec<IBig> = ends
-            .collect::<std::collections::BTreeSet<_>>()
-            .into_iter()
-            .collect();
-        let inside = all.partition_point(|total| *total < low).saturating_sub(1)
-            ..all
-                .len()
-                .min(all.partition_point(|total| *total <= high) + 1);
-        all[inside]
-            .iter()
-            .map(|multiple| (multiple.clone(), self.total(multiple)))
-            .collect()
-    }
-
-    /// The shortfall below the total `threshold` and the excess over it, for each final node.
-    fn shortfalls(&self, nodes: &Nodes, threshold: &IBig) -> Vec<Values<T>> {
-        let of_group = |group: &Group| {
-            let excess: Vec<T> = (0..group.totals.len())
-                .map(|node| self.total(&(group.totals.get(node) - threshold)))
-                .collect();
-            [
-                excess
-                    .iter()
-                    .map(|excess| excess.negated().larger(T::nought()))
-                    .collect(),
-                excess,
-            ]
-        };
-        nodes.states[self.lattice.steps.len()]
-            .iter()
-            .map(of_group)
-            .collect()
-    }
-
-    /// The least expected shortfall below a threshold, and for that the greatest mean less the threshold.
-    pub fn least_shortfall(&self, threshold: &IBig, monitor: &Monitor) -> Result<[T; 2]> {
-        let pass = self.pass(&self.nodes, Criterion::Cost, monitor);
-        Ok(self.expected(
-            &pass
-                .run(self.shortfalls(&self.nodes, threshold), false, monitor)?
-                .0,
-            0,
-        ))
-    }
-
-    /// The same for all these ascending thresholds in one pass, if the nodes are ranges that can be so widened: only
-    /// the total less the threshold matters, so each threshold is another total at the start.
-    pub fn least_shortfalls(
-        &self,
-        thresholds: &[&IBig],
-        monitor: &Monitor,
-    ) -> Result<Option<Vec<[T; 2]>>> {
-        let widened = || {
-            let [low, high] =
-                [thresholds.first()?, thresholds.last()?].map(|end| i64::try_from(*end).ok());
-            Nodes::from(
-                &self.graph,
-                &self.lattice,
-                &self.starts,
-                Totals::Range(-high?..1 - low?),
-                MAX_LINKS,
-            )
-        };
-        let Some(nodes) = self.nodes.has_ranges().then(widened).flatten() else {
-            return Ok(None);
-        };
-        let values = self
-            .pass(&nodes, Criterion::Cost, monitor)
-            .run(self.shortfalls(&nodes, &IBig::ZERO), false, monitor)?
-            .0;
-        let place = |threshold: &IBig| {
-            usize::try_from(thresholds[thresholds.len() - 1] - threshold).unwrap_or(0)
-        };
-        Ok(Some(
-            thresholds
-                .iter()
-                .map(|threshold| self.expected(&values, place(threshold)))
-                .collect(),
-        ))
-    }
-
-    pub fn shortfall_policy(&self, threshold: &IBig, monitor: &Monitor) -> Result<Policy> {
-        self.policy(
-            Criterion::Cost,
-            self.shortfalls(&self.nodes, threshold),
-            monitor,
-        )
-    }
-}
-
-/// The LP of M(y) for a total: its two cost columns are G and G² at the last step, in one scale.
-pub(crate) struct TotalLp<T> {
-    pub total: Arc<Total<T>>,
-    finals: Vec<Values<T>>,
-}
-
-impl<T> std::fmt::Debug for TotalLp<T> {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("TotalLp").finish_non_exhaustive()
-    }
-}
-
-fn criterion<T: Number>(target: &Target<T>) -> Criterion<T> {
-    match target {
-        Target::Lowest => Criterion::Extreme(T::unit()),
-        Target::At(lambda) => Criterion::At(lambda.clone()),
-        Target::Highest => Criterion::Extreme(T::unit().negated()),
-    }
-}
-
-impl<T: Number> TotalLp<T> {
-    pub fn new(total: Arc<Total<T>>, scale: &Scale<T>) -> Self {
-        let finals = total.finals(&total.nodes, &scale.centre, &scale.unit);
-        Self {
-            finals: finals
-                .into_iter()
-                .map(|totals| [totals.iter().map(T::squared).collect(), totals])
-                .collect(),
-            total,
-        }
-    }
-
-    /// The optimal line at `target`. Its policy is too large to keep; [`policy`](Self::policy) finds it again.
-    ///
-    /// Both columns are sums of products with chances, so each is within `rounding` of its root mean square. A choice
-    /// is wrong by no more than the errors of the two values that it compares, and by the width of a tie.
-    pub fn solve(&self, target: &Target<T>, monitor: &Monitor) -> Result<Solved<T>> {
-        let total = &self.total;
-        let values = total
-            .pass(&total.nodes, criterion(target), monitor)
-            .run(self.finals.clone(), false, monitor)?
-            .0;
-        let [second, mean] = total.expected(&values, 0);
-        if !second.is_number() {
-            return Err(Error::Uncertified(
-                "the square of the total overflows".into(),
-            ));
-        }
-        let mut line = Line {
-            mean,
-            second,
-            moment_error: 0.0,
-        };
-        line.moment_error = total.rounding * line.mixing() / 2.0;
-
-        Ok(Solved {
-            policy: Vec::new(),
-            error: 5.0 * line.moment_error,
-            line,
-            rough: false,
-        })
-    }
-
-    pub fn policy(&self, target: &Target<T>, monitor: &Monitor) -> Result<Policy> {
-        self.total
-            .policy(criterion(target), self.finals.clone(), monitor)
     }
 }

@@ -170,3 +170,79 @@ fn blocks_of_pivots_give_the_pieces_of_single_ones() {
             .all(|(a, b)| (a.eta - b.eta).abs() <= blocks.error_bound() + single.error_bound())
     );
 }
+
+#[test]
+fn blocks_hand_back_to_the_walk_where_the_pieces_are_many() {
+    // A file is sent in 70 parts over a channel that is good or bad. Six failures in a row start it again.
+    let number = |part: usize, failures: usize, channel: usize| (part * 6 + failures) * 2 + channel;
+    let mut rows = Vec::new();
+    for state in 0..number(70, 0, 0) {
+        let (part, failures, channel) = (state / 12, state / 2 % 6, state % 2);
+        for (action, cost, chances) in [
+            ("quiet", 1.0, [0.9, 0.3]),
+            ("loud", 3.0, [0.99, 0.7]),
+            ("wait", 0.2, [0.0; 2]),
+        ] {
+            let sent: f64 = chances[channel];
+            let reward = if part == 69 { 350.0 * sent } else { 0.0 } - cost;
+            for (next, chance) in [(channel, 0.8), (1 - channel, 0.2)] {
+                let again = if failures < 5 {
+                    number(part, failures + 1, next)
+                } else {
+                    next
+                };
+                rows.push((
+                    state,
+                    action,
+                    number((part + 1) % 70, 0, next),
+                    chance * sent,
+                    reward,
+                ));
+                rows.push((state, action, again, chance * (1.0 - sent), reward));
+            }
+        }
+    }
+    let protocol = model(rows);
+    let [mixed, single] = [false, true]
+        .map(|every| sweep(&protocol, &from_0().beta(1e-4).every_pivot(every)).unwrap());
+    let (solves, pieces) = (mixed.effort().solves as usize, single.pieces().len());
+    assert!(
+        0 < solves && 5 * solves < pieces,
+        "{solves} solves for {pieces} pieces"
+    );
+    for y in single
+        .breakpoints()
+        .iter()
+        .filter(|y| (-3.0..300.0).contains(*y))
+    {
+        let [(found, bound), (expected, other)] = [&mixed, &single]
+            .map(|curve| (curve.value(y).unwrap(), curve.error_bound_at(y).unwrap()));
+        assert!((found - expected).abs() <= bound + other, "at {y}");
+    }
+}
+
+#[test]
+fn a_search_leaves_out_the_means_of_a_long_queue_that_are_too_low() {
+    let queue = |last: usize| {
+        model((0..=last).flat_map(|level| {
+            [("slow", 0.25, 0.0), ("fast", 0.6, 9.0)]
+                .into_iter()
+                .flat_map(move |(action, service, cost)| {
+                    let steps = [
+                        (level.saturating_sub(1), service),
+                        (last.min(level + 1), 0.3),
+                        (level, 0.7 - service),
+                    ];
+                    steps
+                        .map(|(next, chance)| (level, action, next, chance, -(level as f64) - cost))
+                })
+        }))
+    };
+    // Under fast service each level is half as likely as the one before, so the first hundred decide.
+    let (long, short) = (
+        solve(&queue(3000), &from_0().beta(0.1)).unwrap(),
+        sweep(&queue(100), &from_0().beta(0.1)).unwrap(),
+    );
+    assert!((long.eta - short.optimum().eta).abs() <= long.error_bound + short.error_bound());
+    assert!(long.trace.len() <= 7, "{:?}", long.trace);
+}

@@ -8,6 +8,7 @@ mod frontier;
 mod grids;
 mod known;
 mod large;
+mod long_tables;
 mod metamorphic;
 mod penalties;
 mod properties;

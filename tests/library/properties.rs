@@ -139,7 +139,29 @@ fn extreme_numbers_keep_the_error_bound() {
     };
     // Constant rewards between two floats; a way out that takes 1e40 steps; an optimum in a sliver of the domain.
     [2199, 2216, 5908].into_iter().for_each(property);
+    // A way around a penalty that moves the mean by a hair; values at a breakpoint that a large offset rounds.
+    [315, 570, 678].into_iter().for_each(property);
     for_seeds(250, property);
+}
+
+#[test]
+fn seasons_and_restarts_agree_with_brute_force() {
+    for_seeds(120, |seed| {
+        let toy = match seed % 20 {
+            0 => Toy::seasonal(seed).with_extremes(seed),
+            _ => Toy::seasonal(seed),
+        };
+        let points = all_earnings(&toy);
+        exact_mode_is_brute_force(&toy, &points);
+        for forced in [
+            None,
+            Some(Forced::Krylov),
+            Some(Forced::Shortlist),
+            Some(Forced::DoubleDouble),
+        ] {
+            floats_keep_their_bound(&toy, &points, forced);
+        }
+    });
 }
 
 #[test]
@@ -165,6 +187,7 @@ fn every_path_that_size_selects_agrees_with_brute_force() {
             Iteration,
             Krylov,
             DenseInverse,
+            Shortlist,
             Windows,
             Blocks,
             Merging,
@@ -228,10 +251,17 @@ fn views_windows_bases_and_tolerances_give_the_same_curve() {
             )
             .unwrap(),
             sweep(&model, &settings.clone().tolerance(tolerance)).unwrap(),
+            sweep(
+                &model,
+                &forcing(settings.clone().tolerance(tolerance), Forced::Blocks),
+            )
+            .unwrap(),
         ];
         assert!(
-            others[3].error_bound() <= tolerance
-                && others[3].pieces().len() <= whole.pieces().len()
+            others[3..]
+                .iter()
+                .all(|coarse| coarse.error_bound() <= tolerance
+                    && coarse.pieces().len() <= whole.pieces().len())
         );
         for (index, curve) in others.iter().enumerate() {
             for y in sample_ys(&toy, &whole) {

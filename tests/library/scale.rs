@@ -1,5 +1,6 @@
 //! Models large enough for the dense inverse, sparse factors, iteration and threads to come into play.
 
+use plp_mv::internals::{Forced, forcing};
 use plp_mv::{
     Base, Curve, Example, Method, Model, ModelBuilder, Settings, Start, Verdict, check, evaluate,
     solve, sweep,
@@ -57,6 +58,37 @@ fn a_tolerance_gives_few_pieces_within_it() {
                 && coarse.error_bound() <= 0.05
         );
         assert!(coarse.pieces().len() < whole.pieces().len() / 4);
+    }
+}
+
+#[test]
+fn a_tolerance_turns_to_solves_only_where_it_needs_few_pieces() {
+    let model: Model = Example::Garnet(800, 1).model().unwrap();
+    let [whole, fine, coarse] = [
+        Settings::new(),
+        Settings::new().tolerance(1e-3),
+        Settings::new().tolerance(20.0),
+    ]
+    .map(|settings| sweep(&model, &settings).unwrap());
+    assert_eq!(
+        (fine.effort().pivots, fine.effort().solves),
+        (whole.effort().pivots, 0)
+    );
+    assert!(coarse.effort().pivots == 0 && coarse.effort().solves < 50);
+    assert!(greatest_difference(&model, &whole, &coarse) <= coarse.error_bound());
+}
+
+#[test]
+fn a_shortlist_finds_the_pieces_that_full_pricing_does() {
+    for example in [Example::Tandem(16), Example::Inventory(30)] {
+        let model: Model = example.model().unwrap();
+        // Only hardware floats are priced by a shortlist.
+        let [short, full] = [Forced::Shortlist, Forced::DoubleDouble]
+            .map(|forced| sweep(&model, &forcing(Settings::new(), forced)).unwrap());
+        assert!(
+            greatest_difference(&model, &short, &full) <= short.error_bound() + full.error_bound()
+        );
+        assert!(short.pieces().len().abs_diff(full.pieces().len()) <= full.pieces().len() / 100);
     }
 }
 

@@ -165,6 +165,8 @@ fn the_curve_of_a_total_is_that_of_brute_force() {
         for settings in [
             float_settings.clone(),
             forcing(float_settings.clone(), Forced::Lists),
+            forcing(float_settings.clone(), Forced::Ranges),
+            forcing(float_settings.clone(), Forced::Windows),
         ] {
             let found = solve(&floats, &settings).unwrap();
             let (mean, variance) = moments(&play(&toy, &found.policy, steps));
@@ -206,12 +208,15 @@ fn the_greatest_cvar_of_a_total_is_that_of_brute_force() {
         let law = play(&toy, &found.policy, steps);
         assert_eq!((found.cvar, found.distribution.mean), best);
         assert_eq!((cvar(&law, &alpha), moments(&law).0), best);
-        let found = solve_cvar(&floats, &float(&alpha), &float_settings.horizon(steps)).unwrap();
-        assert!(
-            distance(found.cvar, &best.0) <= found.error_bound && found.error_bound < 1e-8,
-            "{found:?}"
-        );
-        assert!(distance(found.distribution.mean, &best.1) < 1e-8);
+        for forced in [Forced::Lists, Forced::Ranges, Forced::Windows] {
+            let settings = forcing(float_settings.clone().horizon(steps), forced);
+            let found = solve_cvar(&floats, &float(&alpha), &settings).unwrap();
+            assert!(
+                distance(found.cvar, &best.0) <= found.error_bound && found.error_bound < 1e-8,
+                "{found:?}"
+            );
+            assert!(distance(found.distribution.mean, &best.1) < 1e-8);
+        }
     });
 }
 
@@ -246,6 +251,97 @@ fn the_greatest_long_run_cvar_is_that_of_brute_force() {
             "{found:?}"
         );
     });
+}
+
+/// The outcomes of a model whose totals fill long ranges, as `(next state, reward)` with a quarter's chance each.
+fn wide_outcomes(seed: usize, state: usize, action: usize) -> impl Iterator<Item = (usize, i64)> {
+    (0..4).map(move |draw| {
+        let mixed = (seed + 3) * (7 * state + 3 * action + 1) * (draw + 2) + draw * draw;
+        (
+            mixed % 5,
+            (mixed % (5 + 9 * action)) as i64 - 3 * action as i64,
+        )
+    })
+}
+
+/// The least expected `cost` of the total, by plain recursion.
+fn least_cost(
+    seed: usize,
+    node: (usize, usize, i64),
+    cost: &dyn Fn(f64) -> f64,
+    known: &mut BTreeMap<(usize, usize, i64), f64>,
+) -> f64 {
+    let (steps, state, total) = node;
+    if steps == 0 {
+        return cost(total as f64);
+    } else if let Some(&value) = known.get(&node) {
+        return value;
+    }
+    let mut of_action = |action| {
+        wide_outcomes(seed, state, action)
+            .map(|(next, reward)| {
+                least_cost(seed, (steps - 1, next, total + reward), cost, known) / 4.0
+            })
+            .sum::<f64>()
+    };
+    let value = of_action(0).min(of_action(1)).min(of_action(2));
+    known.insert(node, value);
+    value
+}
+
+#[test]
+fn long_ranges_of_totals_agree_with_plain_recursion() {
+    for seed in 0..3 {
+        let mut builder = ModelBuilder::new();
+        for (state, action) in (0..5).flat_map(|state| (0..3).map(move |action| (state, action))) {
+            for (next, reward) in wide_outcomes(seed, state, action) {
+                builder.outcome(
+                    &state.to_string(),
+                    &action.to_string(),
+                    &next.to_string(),
+                    0.25,
+                    reward as f64,
+                );
+            }
+        }
+        let (model, steps, beta) = (builder.build().unwrap(), 8, 0.2);
+        let least =
+            |cost: &dyn Fn(f64) -> f64| least_cost(seed, (steps, 0, 0), cost, &mut BTreeMap::new());
+        let ys = || (-48..=128).map(f64::from);
+        let cvar = ys()
+            .map(|y| y - least(&|total| (y - total).max(0.0)) / 0.3)
+            .fold(f64::MIN, f64::max);
+        let at = |y: f64| least(&|total| beta * (total - y).powi(2) - total);
+        let on_whole_numbers = ys().map(at).fold(f64::MAX, f64::min);
+        for forced in [Forced::Lists, Forced::Ranges, Forced::Windows] {
+            let settings = forcing(
+                Settings::new()
+                    .beta(beta)
+                    .horizon(steps)
+                    .start(Start::State("0".into())),
+                forced,
+            );
+            assert!(
+                (solve_cvar(&model, &0.3, &settings).unwrap().cvar - cvar).abs() < 1e-9,
+                "{forced:?}"
+            );
+            let (found, curve) = (
+                solve(&model, &settings).unwrap(),
+                sweep(&model, &settings).unwrap(),
+            );
+            assert!(
+                (found.eta - at(found.mean)).abs() < 1e-9 && found.eta <= on_whole_numbers + 1e-9,
+                "{forced:?}"
+            );
+            assert!((curve.optimum().eta - found.eta).abs() < 1e-9, "{forced:?}");
+            assert!(
+                [-7.3, 11.1, 40.6]
+                    .iter()
+                    .all(|y| (curve.value(y).unwrap() - at(*y)).abs() < 1e-8),
+                "{forced:?}"
+            );
+        }
+    }
 }
 
 fn dice(rewards: &[f64]) -> plp_mv::Model {

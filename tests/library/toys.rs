@@ -101,9 +101,53 @@ impl Toy {
         }
     }
 
-    /// The same, with chances down to 1e-300, and rewards with a large offset, a tiny spread or a huge one.
+    /// Three or four seasons of two states, so that the cycles pass through a small feedback set. A step may also stay,
+    /// and it may go to one more state, which restarts the year or is never left.
+    pub fn seasonal(seed: u64) -> Self {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let (states, leaving) = (
+            2 * random.random_range(3..=4),
+            *[0.0, 0.0, 0.2, 1.0].choose(random).unwrap(),
+        );
+        let mut rows = Vec::new();
+        for state in 0..=states {
+            for action in 0..if state < 6 { 2 } else { 1 } {
+                let season = (state / 2 + 1) * 2 % states;
+                let chances = [
+                    (season, 0.9),
+                    (season + 1, 0.9),
+                    (state, 0.1),
+                    (states, leaving),
+                ];
+                let drawn = chances.iter().filter(|step| random.random_bool(step.1));
+                let mut nexts: Vec<usize> = drawn.map(|step| step.0).collect();
+                if state == states || nexts.is_empty() {
+                    nexts = vec![*[0, state].choose(random).unwrap()];
+                }
+                let weights: Vec<i64> = nexts.iter().map(|_| random.random_range(1..=3)).collect();
+                let reward = q(random.random_range(-3..=3), 1);
+                rows.extend(nexts.iter().zip(&weights).map(|(&next, &weight)| Row {
+                    state,
+                    action,
+                    next,
+                    probability: q(weight, weights.iter().sum()),
+                    reward: reward.clone(),
+                }));
+            }
+        }
+        Self {
+            discount: random.random_bool(0.3).then(|| q(9, 10)),
+            ..Self::of_rows(rows, q(*[1, 10].choose(random).unwrap(), 10))
+        }
+    }
+
     pub fn extreme(seed: u64) -> Self {
-        let (mut toy, random) = (Self::new(seed), &mut ChaCha8Rng::seed_from_u64(!seed));
+        Self::new(seed).with_extremes(seed)
+    }
+
+    /// The same, with chances down to 1e-300, and rewards with a large offset, a tiny spread or a huge one.
+    pub fn with_extremes(self, seed: u64) -> Self {
+        let (mut toy, random) = (self, &mut ChaCha8Rng::seed_from_u64(!seed));
         let exponents = *[[-4, -6], [-8, -11], [-12, -17], [-20, -40], [-9, -300]]
             .choose(random)
             .unwrap();

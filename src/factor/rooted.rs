@@ -1,0 +1,142 @@
+//! The basis of a policy with one recurrent class, from the factors of its chain stopped at a root.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use super::pattern::Pattern;
+use super::sparse::{Chain, add_multiple};
+use crate::lp::OccupancyLp;
+use crate::number::Field;
+
+#[derive(Debug)]
+pub(crate) struct Rooted<T> {
+    pub chain: Chain<T>,
+    /// The root's position, and its row.
+    root: usize,
+    root_row: Vec<(usize, T)>,
+    /// The expected time to reach the root, and to return to it.
+    pub(super) hitting: Vec<T>,
+    pub(super) cycle: T,
+}
+
+impl<T: Field> Rooted<T> {
+    pub fn new(
+        lp: &OccupancyLp<T>,
+        policy: &[u32],
+        pattern: Arc<Pattern>,
+        root: u32,
+        leak: &T,
+    ) -> Self {
+        let position = |state: usize| pattern.positions[state] as usize;
+        let root_row = lp
+            .outcomes(policy[root as usize])
+            .map(|(next, p)| (position(next), p.clone()))
+            .collect();
+        let duration = |&state: &u32| lp.columns[policy[state as usize] as usize].duration.clone();
+        let (mut times, root_at): (Vec<T>, _) = (
+            pattern.states.iter().map(duration).collect(),
+            position(root as usize),
+        );
+        let chain = Chain::new(&lp.graph, &lp.probabilities, policy, pattern, &[root], leak);
+        let mut basis = Self {
+            chain,
+            root: root_at,
+            root_row,
+            hitting: Vec::new(),
+            cycle: T::unit(),
+        };
+        [basis.cycle] = basis.accumulate(times.as_chunks_mut().0);
+        basis.hitting = times;
+        basis
+    }
+
+    /// Turns costs by position into the totals paid until the root, and returns the total of one cycle.
+    fn accumulate<const N: usize>(&self, costs: &mut [[T; N]]) -> [T; N] {
+        let mut cycle = costs[self.root].clone();
+        self.chain.accumulate(costs);
+        self.root_row
+            .iter()
+            .for_each(|(next, p)| add_multiple(&mut cycle, p, &costs[*next]));
+        cycle
+    }
+
+    /// The potential of each state for these costs, and last the gain: a cycle's cost over its time.
+    pub fn solve(&self, costs: &[T]) -> Vec<T> {
+        let pattern = &self.chain.pattern;
+        let mut totals: Vec<T> = pattern
+            .states
+            .iter()
+            .map(|&state| costs[state as usize].clone())
+            .collect();
+        let [gain] = self
+            .accumulate(totals.as_chunks_mut().0)
+            .map(|total| calc!(total / self.cycle));
+        let potential = |&at: &u32| calc!(totals[at as usize] - gain * self.hitting[at as usize]);
+        pattern
+            .positions
+            .iter()
+            .map(potential)
+            .chain([gain.clone()])
+            .collect()
+    }
+
+    /// The same for a cost of 1 in each of `states` alone, one solution after the other. No block may be iterated.
+    pub fn columns<const N: usize>(&self, states: [usize; N]) -> Vec<T> {
+        let positions = &self.chain.pattern.positions;
+        let mut totals: Vec<[T; N]> = vec![from_fn(|_| T::nought()); positions.len()];
+        for (column, state) in states.into_iter().enumerate() {
+            totals[positions[state] as usize][column] = T::unit();
+        }
+        let gains = self
+            .accumulate(&mut totals)
+            .map(|total| calc!(total / self.cycle));
+        let size = positions.len() + 1;
+        let mut columns = vec![T::nought(); N * size];
+        for (state, &at) in positions.iter().enumerate() {
+            for (column, (total, gain)) in totals[at as usize].iter().zip(&gains).enumerate() {
+                columns[column * size + state] = calc!(total - gain * self.hitting[at as usize]);
+            }
+        }
+        columns
+            .chunks_exact_mut(size)
+            .zip(gains)
+            .for_each(|(column, gain)| column[size - 1] = gain);
+        columns
+    }
+
+    /// The transposed solve: each state's visits for one visit of the root. No block may be iterated.
+    pub(super) fn visits(&self) -> Vec<T> {
+        let chain = &self.chain;
+        let mut visits = vec![[T::nought()]; chain.stays.len()];
+        self.root_row
+            .iter()
+            .filter(|entry| entry.0 != self.root)
+            .for_each(|(next, p)| visits[*next] = [p.clone()]);
+        let mut blocks = chain.pattern.blocks.iter();
+        if let Some(class) = blocks.find(|block| block.positions.contains(&self.root)) {
+            visits = chain.visits(class, visits);
+        }
+        visits[self.root] = [T::unit()];
+        chain
+            .pattern
+            .positions
+            .iter()
+            .map(|&at| visits[at as usize][0].clone())
+            .collect()
+    }
+
+    pub fn determinant(&self) -> T {
+        calc!(
+            self.cycle
+                / self
+                    .chain
+                    .stays
+                    .iter()
+                    .fold(T::unit(), |product, stay| calc!(product * stay))
+        )
+    }
+
+    pub fn root(&self) -> u32 {
+        self.chain.pattern.states[self.root]
+    }
+}
