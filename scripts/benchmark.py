@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cluster import cluster
 from numpy.typing import NDArray
 from others import drn, families, formats, growth, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
@@ -171,12 +172,17 @@ def reading(plan: Plan) -> str:
     """Reading, by `plp-mv info`"""
     rows: list[list[object]] = []
     for name in [plan.curves[0], plan.garnet, plan.large[0]]:
-        ours, size = timed("info", model(name), "--format", "json"), model(name).stat().st_size
-        rows.append([title(name), f"{json.loads(ours.output)['transitions']:,}", f"{size / 2**20:.0f} MB", *cost(ours)])
-    return table(["model", "rows", "file", "time", "memory"], rows)
+        repeats = 1 if name in plan.large else min(5, plan.repeats)
+        ours, size = timed("info", model(name), "--format", "json", repeats=repeats), model(name).stat().st_size
+        row = [title(name), f"{json.loads(ours.output)['transitions']:,}", f"{size / 2**20:.0f} MB", *cost(ours)]
+        if plan.baseline:
+            theirs = timed("info", model(name), "--format", "json", program=plan.baseline, repeats=repeats)
+            row += [f"{theirs.seconds:.3g} s", f"{theirs.seconds / ours.seconds:.1f}"]
+        rows.append(row)
+    return table(["model", "rows", "file", "time", "memory", *(["baseline", "ratio"] if plan.baseline else [])], rows)
 
 
-OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals]
+OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, cluster]
 SECTIONS: dict[str, Callable[[Plan], str]] = {
     section.__name__: section for section in (*OWN, drn, two_rewards, families, growth, formats)
 }
