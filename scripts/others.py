@@ -12,7 +12,7 @@ from statistics import geometric_mean
 
 import numpy as np
 from peers import Hull, storm_pareto, storm_to_umb
-from tool import FOLDER, Plan, Timing, cost, require, result, table, timed
+from tool import FOLDER, Plan, Timing, cost, in_turns, require, result, table, timed
 
 # A peer that is not done by then counts as this.
 PEER_SECONDS = 100
@@ -72,7 +72,8 @@ def drn(plan: Plan) -> str:
     ratios: list[float] = []
     for row in listed(plan):
         path = unpacked(models(plan) / row["file"])
-        ours, alone = (timed(job, path, "--reward-model", row["reward_model"], repeats=3) for job in ("sweep", "solve"))
+        words = [path, "--reward-model", row["reward_model"]]
+        ours, alone = in_turns(["sweep", *words], ["solve", *words], repeats=min(21, plan.repeats))
         means = [float(piece["mean"]) for piece in csv.DictReader(ours.output.splitlines())]
         require(abs(max(means) - float(row["best_mean"])) <= 1e-9, f"the greatest mean of {path.stem}")
         peer = against(ours, storm(path, row["reward_model"], None), ratios)
@@ -130,7 +131,8 @@ def growth(plan: Plan) -> str:
     rows: list[list[object]] = []
     for name, size in [("ladder", 20)] if plan.is_tiny else [("ladder", 10_000), ("absorbing", 4000)]:
         paths = [family(models(plan), f"{name} {states}") for states in (size, 10 * size)]
-        small, large = (timed("solve", path, "--beta", 0.1, "--start", 0, repeats=3) for path in paths)
+        jobs = [["solve", path, "--beta", 0.1, "--start", 0] for path in paths]
+        small, large = in_turns(*jobs, repeats=min(21, plan.repeats))
         factors = [f"{large.seconds / small.seconds:.1f}", f"{large.megabytes / small.megabytes:.1f}"]
         rows.append([f"{name} {size:,}", *cost(small), *cost(large), *factors])
     return table(["model", "time", "memory", "time at 10 ×", "memory at 10 ×", "time factor", "memory factor"], rows)

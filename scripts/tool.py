@@ -98,6 +98,12 @@ def timed(*arguments: object, repeats: int = 1, program: str | None = None, limi
         return Timing(sorted(times)[repeats // 2], int(peak.read_text()) / 1024, out.read_text())
 
 
+def in_turns(*jobs: Sequence[object], repeats: int) -> list[Timing]:
+    """The median run of each job. They take turns, so that a slow spell of the host falls on all alike."""
+    rounds = [[timed(*job) for job in jobs] for _ in range(repeats)]
+    return [sorted(runs, key=lambda timing: timing.seconds)[repeats // 2] for runs in zip(*rounds, strict=True)]
+
+
 def cost(timing: Timing) -> list[object]:
     return [f"{timing.seconds:.3g} s", f"{timing.megabytes:.0f} MB"]
 
