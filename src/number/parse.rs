@@ -272,9 +272,9 @@ impl Numeral for f64 {
     }
 
     fn write(&self) -> String {
-        let mut buffer = zmij::Buffer::new();
-        let text = buffer.format(self + 0.0);
-        text.strip_suffix(".0").unwrap_or(text).to_owned()
+        let mut text = Vec::new();
+        self.append(&mut text);
+        String::from_utf8(text).expect("a number is ASCII")
     }
 
     #[inline]
