@@ -68,8 +68,8 @@ pub(super) fn contenders(lp: &OccupancyLp<f64>, potentials: &[[f64; 2]]) -> Vec<
 
 #[cfg(test)]
 mod tests {
-    use crate::lp::Decomposition;
-    use crate::{ModelBuilder, Settings};
+    use crate::ModelBuilder;
+    use crate::lp::first_lp;
 
     #[test]
     fn only_the_nearest_pairs_and_the_doubtful_ones_contend() {
@@ -80,11 +80,7 @@ mod tests {
         }
         let model = builder.build().unwrap();
         let scale = crate::model::Scale::new(0.0, 1.0, &model.payments.range);
-        let lp = Decomposition::new(&model, &Settings::new(), &scale)
-            .unwrap()
-            .components
-            .remove(0)
-            .lp;
+        let lp = first_lp(&model, &scale);
         assert_eq!(
             super::contenders(&lp, &[[0.0; 2], [0.25, 0.5]]),
             [false, true, true, true, true, false, true]

@@ -6,7 +6,6 @@ use super::Job;
 use super::options::{Output, Policies, Problem, optional, svg_path};
 use super::session::Session;
 use crate::error::quoted;
-
 use crate::output::tradeoff;
 use crate::{Number, Other, Result};
 

@@ -93,7 +93,7 @@ impl<T: Field> Basis<T> {
 
     /// Whether some block has no factors, so that a solve takes long. Only hardware floats have such blocks.
     pub fn is_iterated(&self) -> bool {
-        matches!(&self.factors, Factors::Sparse(basis) if basis.chain.pattern.blocks.iter().any(|block| block.is_iterated))
+        matches!(&self.factors, Factors::Sparse(basis) if basis.chain.pattern.is_iterated())
     }
 
     /// Whether an iterated block has failed to settle in some solve.
@@ -303,10 +303,10 @@ impl<T: Scalar> Basis<T> {
 mod tests {
     use super::super::choice::{Factoriser, Purpose};
     use super::Factors;
-    use crate::lp::{Decomposition, OccupancyLp};
+    use crate::lp::{OccupancyLp, first_lp};
     use crate::model::components::recurrent_classes;
     use crate::monitor::{Forced, Monitor};
-    use crate::{Example, Model, ReadOptions, Settings};
+    use crate::{Example, Model, ReadOptions};
 
     /// Five seasons of six states, where a step may also stay, and may restart the year.
     fn seasons(restart: f64) -> Model {
@@ -378,11 +378,7 @@ mod tests {
                 (Purpose::WALK, Some(Forced::DenseInverse)),
                 (solving, Some(Forced::Krylov)),
             ] {
-                let lp = Decomposition::new(&model, &Settings::new(), &model.scale)
-                    .unwrap()
-                    .components
-                    .remove(0)
-                    .lp;
+                let lp = first_lp(&model, &model.scale);
                 let (mut policy, count) = (lp.graph.first_pairs(), lp.state_count());
                 let class = recurrent_classes(&lp.graph, &policy).items;
                 let recurrent: Vec<bool> = (0..count as u32)

@@ -56,7 +56,7 @@ pub(super) fn would_fill(states: usize, transitions: usize, work: Option<f64>) -
 /// Whether the basis of `policy` has no sparse factors worth making.
 pub(crate) fn fills_in(graph: &Graph, policy: &[u32]) -> Result<bool> {
     let pattern = Pattern::new(graph, policy, &would_fill)?;
-    Ok(pattern.is_dense() || pattern.blocks.iter().any(|block| block.is_iterated))
+    Ok(pattern.is_dense() || pattern.is_iterated())
 }
 
 /// Chooses the form of the factors, and remembers what can be used again.
@@ -158,7 +158,7 @@ impl Factoriser {
         } else {
             T::from_float(LEAK)
         };
-        let basis = if pattern.blocks.iter().any(|block| block.is_iterated) {
+        let basis = if pattern.is_iterated() {
             self.capacity = if self.purpose.is_walk { 32 } else { 2 };
             Rooted::new(
                 lp,

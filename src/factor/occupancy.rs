@@ -37,7 +37,7 @@ pub(crate) fn occupancy<T: Number>(
     let mut pattern = Arc::new(Pattern::without_feedback_sets(
         &lp.graph, &policy, &iterates,
     )?);
-    if pattern.blocks.iter().any(|block| block.is_iterated) {
+    if pattern.is_iterated() {
         if let Some((visits, error)) = iterate(&lp.convert(T::to_float), pattern, root, monitor)? {
             return Ok((visits.into_iter().map(T::from_float).collect(), error));
         }

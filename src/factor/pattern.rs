@@ -8,7 +8,6 @@ use std::ops::Range;
 use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
 use crate::model::{Graph, Groups};
-
 use crate::{Error, Result};
 
 /// Factors with more entries than this, in each triangle, are refused: they would take gigabytes.
@@ -239,6 +238,11 @@ impl Pattern {
         // A position passes all that it meets on to the first of them, so equal counts mean equal lists.
         met.get(SUPERNODE - 2) == Some(&(last as u32))
             && met.len() == self.later.get(last).len() + SUPERNODE - 1
+    }
+
+    /// Whether some block is left to iteration.
+    pub(super) fn is_iterated(&self) -> bool {
+        self.blocks.iter().any(|block| block.is_iterated)
     }
 
     /// Whether a dense inverse is quicker: its update runs about 16 times as many operations a second as a

@@ -225,3 +225,10 @@ impl<T: Number> Extractor<'_, T> {
         (builder, pairs)
     }
 }
+
+/// The LP of the first end component, with the rewards in `scale`.
+#[cfg(test)]
+pub(crate) fn first_lp(model: &Model, scale: &Scale<f64>) -> Arc<OccupancyLp<f64>> {
+    let mut parts = Decomposition::new(model, &Settings::new(), scale).unwrap();
+    parts.components.remove(0).lp
+}

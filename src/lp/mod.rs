@@ -9,6 +9,8 @@ pub(crate) mod path;
 mod quotient;
 mod standard;
 
+#[cfg(test)]
+pub(crate) use decompose::first_lp;
 pub(crate) use decompose::{Decomposition, restart_chance};
 pub(crate) use occupancy::{Column, OccupancyLp, checkpoints};
 pub(crate) use quotient::QuotientLp;

@@ -376,14 +376,29 @@ impl<T: Scalar> Simplex<'_, T> {
 }
 
 #[cfg(test)]
+impl<'a> Simplex<'a, f64> {
+    /// The optimal basis at λ = 0, found from the first pair of each state.
+    pub(super) fn optimal_at_0(
+        lp: std::sync::Arc<crate::lp::OccupancyLp<f64>>,
+        facing: crate::lp::path::Facing,
+        monitor: &'a crate::monitor::Monitor,
+    ) -> Self {
+        let accuracy = crate::certify::Accuracy::new(&lp, 3e-12, 1.0, 0.0);
+        let (first, purpose) = (lp.graph.first_pairs(), crate::factor::Purpose::WALK);
+        let mut simplex =
+            Self::new(lp, accuracy, &first, facing, Some(&0.0), purpose, monitor).unwrap();
+        assert!(simplex.optimise(Some(&0.0)).unwrap());
+        simplex
+    }
+}
+
+#[cfg(test)]
 mod tests {
     use super::Simplex;
-    use crate::certify::Accuracy;
-    use crate::factor::Purpose;
-    use crate::lp::Decomposition;
+    use crate::ModelBuilder;
+    use crate::lp::first_lp;
     use crate::lp::path::Facing;
     use crate::monitor::Monitor;
-    use crate::{ModelBuilder, Settings};
 
     #[test]
     fn a_long_queue_is_brought_to_its_best_level_in_few_rounds() {
@@ -407,23 +422,8 @@ mod tests {
             }
         }
         let (model, monitor) = (builder.build().unwrap(), Monitor::default());
-        let lp = Decomposition::new(&model, &Settings::new(), &model.scale)
-            .unwrap()
-            .components
-            .remove(0)
-            .lp;
-        let (accuracy, fast) = (Accuracy::new(&lp, 3e-12, 1.0, 0.0), lp.graph.first_pairs());
-        let mut simplex = Simplex::new(
-            lp,
-            accuracy,
-            &fast,
-            Facing::Right,
-            Some(&0.0),
-            Purpose::WALK,
-            &monitor,
-        )
-        .unwrap();
-        assert!(simplex.optimise(Some(&0.0)).unwrap());
+        let simplex =
+            Simplex::optimal_at_0(first_lp(&model, &model.scale), Facing::Right, &monitor);
         // At λ = 0 the pseudo mean is the middle level. Undamped, the rounds approach it by ten levels each.
         let (mean, second) = simplex.moments();
         assert!(mean.abs() < 0.01 && second < 1e-4, "{mean} {second}");

@@ -123,34 +123,15 @@ impl<T: Scalar> Simplex<'_, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::certify::Accuracy;
-    use crate::factor::Purpose;
-    use crate::lp::Decomposition;
+    use crate::lp::first_lp;
     use crate::lp::path::Facing;
     use crate::monitor::Monitor;
-    use crate::{Example, Model, ModelBuilder, Settings};
+    use crate::{Example, Model, ModelBuilder};
 
     /// The optimal basis at λ = 0, for unscaled rewards.
     fn optimal<'a>(model: &Model, facing: Facing, monitor: &'a Monitor) -> Simplex<'a, f64> {
         let scale = crate::model::Scale::new(0.0, 1.0, &model.payments.range);
-        let lp = Decomposition::new(model, &Settings::new(), &scale)
-            .unwrap()
-            .components
-            .remove(0)
-            .lp;
-        let (accuracy, first) = (Accuracy::new(&lp, 3e-12, 1.0, 0.0), lp.graph.first_pairs());
-        let mut simplex = Simplex::new(
-            lp,
-            accuracy,
-            &first,
-            facing,
-            Some(&0.0),
-            Purpose::WALK,
-            monitor,
-        )
-        .unwrap();
-        assert!(simplex.optimise(Some(&0.0)).unwrap());
-        simplex
+        Simplex::optimal_at_0(first_lp(model, &scale), facing, monitor)
     }
 
     #[test]

@@ -30,7 +30,6 @@ pub(super) type Found<T> = (Vec<[T; 2]>, Choices);
 
 pub(super) struct Pass<'a> {
     pub nodes: &'a Nodes,
-
     pub keeps_choices: bool,
 }
 

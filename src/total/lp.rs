@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::backward::{Found, Pass, Values};
-
 use super::forward::Flow;
 use super::lattice::nearest;
 use super::nodes::Nodes;
@@ -114,7 +113,6 @@ impl<T: Number> TotalLp<T> {
         let total = &*self.total;
         let pass = Pass {
             nodes: &total.nodes,
-
             keeps_choices,
         };
         let Target::At(lambda) = target else {

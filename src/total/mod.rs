@@ -2,7 +2,6 @@
 //! by backward induction; the hull and the searches then apply as they are.
 
 mod backward;
-
 mod forward;
 mod lattice;
 mod lp;

@@ -79,7 +79,6 @@ impl<'a, T: Number> Shortfalls<'a, T> {
         self.total.induce(
             Pass {
                 nodes,
-
                 keeps_choices,
             },
             &rule,
