@@ -147,8 +147,20 @@ def payment(name: str, rewards: Any, layout: str, count: int, choices: int) -> P
     return paid
 
 
-def from_arrays(transitions: Any, rewards: Any, layout: str | None, mask: Any = None, other: Any = None) -> ArraySource:
-    transitions, rewards, other = unmasked(transitions, 0), unmasked(rewards, -np.inf), unmasked(other, np.nan)
+def negated(cost: Payment) -> Payment:
+    def paid(pairs: Array, nexts: Array) -> Array:
+        values = cost(pairs, nexts)
+        # Whole numbers of a fixed width would wrap round.
+        return -(values.astype(object) if values.dtype.kind in "uib" else values)
+
+    return paid
+
+
+def from_arrays(
+    transitions: Any, rewards: Any, layout: str | None, mask: Any = None, other: Any = None, minimize: bool = False
+) -> ArraySource:
+    worst = np.inf if minimize else -np.inf
+    transitions, rewards, other = unmasked(transitions, 0), unmasked(rewards, worst), unmasked(other, np.nan)
     if layout not in (None, *LAYOUTS):
         raise InputError(f"layout is {layout!r}, but must be one of {', '.join(LAYOUTS)}")
     if is_matrix_list(transitions) and layout in LAYOUTS[1:]:
@@ -168,6 +180,8 @@ def from_arrays(transitions: Any, rewards: Any, layout: str | None, mask: Any = 
 
     named = [("R", rewards)] + ([] if other is None else [("other", other)])
     payments = [payment(name, values, layout, count, choices) for name, values in named]
+    if minimize:
+        payments[0] = negated(payments[0])
     if mask is not None and dense(mask).shape != (count, choices):
         raise InputError(f"mask must have the shape ({count}, {choices}), by state and action")
     states, actions = np.divmod(np.arange(count * choices), choices)

@@ -84,6 +84,7 @@ class Model:
         other: str | None = None,
         sheet: str | None = None,
         layout: Layout | None = None,
+        minimize: bool = False,
         exact: bool = False,
     ) -> "Model":
         """Reads a table, a workbook, a `.npz`, or a file of Storm or PRISM. The keywords are the command's options.
@@ -94,7 +95,7 @@ class Model:
         picked = None if outcome is None else str(outcome)
         rewards = None if reward_file is None else os.fspath(reward_file)
         source = FileSource(os.fspath(path), None, mapping, picked, rewards, reward_model, other, sheet, layout)
-        return cls(source, exact)._checked()
+        return cls(replace(source, minimize=bool(minimize)), exact)._checked()
 
     @classmethod
     def from_frame(
@@ -105,13 +106,14 @@ class Model:
         outcome: str | int | None = None,
         reward_model: str | None = None,
         other: str | None = None,
+        minimize: bool = False,
         exact: bool = False,
     ) -> "Model":
         """A pandas DataFrame with the columns of a table. In messages its first row is line 2."""
         mapping = {role: str(header) for role, header in (columns or {}).items()}
         picked = None if outcome is None else str(outcome)
         source = FileSource("DataFrame", {"DataFrame": frame_text(frame)}, mapping, picked, None, reward_model, other)
-        return cls(source, exact)._checked()
+        return cls(replace(source, minimize=bool(minimize)), exact)._checked()
 
     @classmethod
     def from_arrays(
@@ -122,6 +124,7 @@ class Model:
         layout: Layout | None = None,
         mask: Any = None,
         other: Any = None,
+        minimize: bool = False,
         exact: bool = False,
     ) -> "Model":
         """Transition and reward arrays. States and actions are labelled by their numbers.
@@ -129,16 +132,22 @@ class Model:
         `P` is P[action, state, next] as in pymdptoolbox ("actions-first"), dense or a list of sparse matrices;
         P[state, action, next] ("states-first"); or P[state, next, action] ("actions-last"). Where the shapes fit
         more than one, `layout` must be given. `R` is R[state], R[state, action], or shaped like `P`; so is `other`,
-        a second reward for `tradeoff`.
+        a second reward for `tradeoff`. With `minimize`, `R` holds costs, and +inf rules an action out.
 
         An action is unavailable where `mask[state, action]` is false, where its reward is -inf or masked, and where
         its row of `P` is all zeros, NaN or masked.
         """
-        return cls(_arrays.from_arrays(P, R, layout, mask, other), exact)._checked()
+        return cls(_arrays.from_arrays(P, R, layout, mask, other, minimize), exact)._checked()
 
     @classmethod
     def from_stormpy(
-        cls, model: Any, *, reward_model: str | None = None, other: str | None = None, exact: bool = False
+        cls,
+        model: Any,
+        *,
+        reward_model: str | None = None,
+        other: str | None = None,
+        minimize: bool = False,
+        exact: bool = False,
     ) -> "Model":
         """A sparse MDP or DTMC that stormpy built, with its initial state, choice labels and valuations."""
         import stormpy.io
@@ -149,7 +158,7 @@ class Model:
             path = Path(folder, "stormpy.umb")
             stormpy.io.export_to_umb(model, str(path))
             source = FileSource(path.name, {path.name: path.read_bytes()}, {}, None, None, reward_model, other)
-        return cls(source, exact)._checked()
+        return cls(replace(source, minimize=bool(minimize)), exact)._checked()
 
     @classmethod
     def from_quantecon(cls, program: Any, *, exact: bool = False) -> "Model":

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Number = float | Fraction
 
 # The version of everything that is pickled. It grows when an older release could not read a new pickle.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_version(version: int) -> None:

@@ -52,6 +52,7 @@ class FileSource:
     other: str | None = None
     sheet: str | None = None
     layout: str | None = None
+    minimize: bool = False
 
 
 @dataclass(frozen=True)

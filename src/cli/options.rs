@@ -95,6 +95,9 @@ pub struct Problem {
     /// Which reward model to use; in a table, which column
     #[arg(long, value_name = "NAME", help_heading = READING)]
     pub reward_model: Option<String>,
+    /// The reward is a cost: minimise it. Results have the sign of a reward
+    #[arg(long, alias = "minimise", help_heading = READING)]
+    minimize: bool,
     /// Which sheet of a workbook to read
     #[arg(long, value_name = "NAME", help_heading = READING)]
     sheet: Option<String>,
@@ -124,7 +127,9 @@ impl Problem {
     }
 
     pub fn read_options(&self) -> Result<ReadOptions> {
-        let mut options = ReadOptions::new().threads(self.threads.unwrap_or(0));
+        let mut options = ReadOptions::new()
+            .minimize(self.minimize)
+            .threads(self.threads.unwrap_or(0));
         for mapping in &self.columns {
             let malformed = || {
                 Error::Setting(format!(

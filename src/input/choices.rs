@@ -2,10 +2,12 @@
 
 use std::collections::HashSet;
 
+use super::costs::{as_reward, notice_if_cost};
 use crate::error::{Fault, quoted, some_of};
 use crate::model::components::NONE;
 use crate::model::{Outcomes, STAY};
 use crate::number::Reading;
+use crate::number::tolerance::LEAST_REWARD;
 use crate::{Number, Remedy};
 
 /// The names of the reward models to read: the reward's, which one model need not give, and a second one's.
@@ -13,6 +15,8 @@ use crate::{Number, Remedy};
 pub(super) struct Picked<'a> {
     pub reward: Option<&'a str>,
     pub other: Option<&'a str>,
+    /// Whether the first is to be minimised.
+    pub is_cost: bool,
 }
 
 impl Picked<'_> {
@@ -21,6 +25,7 @@ impl Picked<'_> {
         self,
         models: &[[String; 2]],
         file: &str,
+        notices: &mut Vec<String>,
     ) -> Result<(usize, Option<usize>), Fault> {
         let names = some_of(models.iter().map(|model| {
             if model[0].is_empty() {
@@ -47,6 +52,13 @@ impl Picked<'_> {
             .with_remedy(Remedy::RewardModel)),
             None => Ok(0),
         };
+        if let (Ok(place), false) = (&reward, self.is_cost) {
+            notices.extend(
+                models
+                    .get(*place)
+                    .and_then(|names| notice_if_cost(&names[0])),
+            );
+        }
         reward
             .and_then(|reward| Ok((reward, self.other.map(find).transpose()?)))
             .map_err(|fault| fault.in_file(file))
@@ -80,6 +92,7 @@ struct Choice<T> {
 pub(super) struct Choices<'a, T> {
     pub outcomes: &'a mut Outcomes<T>,
     has_other: bool,
+    is_cost: bool,
     choices: Vec<Choice<T>>,
     branches: Vec<(usize, T, Option<Paid<T>>)>,
     deadlocks: Vec<usize>,
@@ -90,6 +103,7 @@ impl<'a, T: Number> Choices<'a, T> {
         Self {
             outcomes,
             has_other: picked.other.is_some(),
+            is_cost: picked.is_cost,
             choices: Vec::new(),
             branches: Vec::new(),
             deadlocks: Vec::new(),
@@ -159,6 +173,13 @@ impl<'a, T: Number> Choices<'a, T> {
                 let Paid(reward, other) = extra
                     .as_ref()
                     .map_or_else(|| paid.clone(), |extra| paid.sum(extra));
+                let reward = as_reward(reward, self.is_cost);
+                if reward.value.to_float() > -LEAST_REWARD && self.is_cost {
+                    return Err(fault(format!(
+                        "{} has a cost of -inf",
+                        outcomes.describe(own, choice.name)
+                    )));
+                }
                 outcomes.set_rewards(reward, has_other.then_some(other));
                 let next = outcomes.states.intern_number(*target);
                 outcomes

@@ -213,7 +213,7 @@ impl<T: Number> Body<'_, T> {
             let values: Vec<&str> = list.split(',').map(str::trim).collect();
             if self.places.is_none() {
                 let models = self.preamble.models(values.len());
-                let (reward, other) = self.picked.among(&models, "").unwrap_or_else(|fault| {
+                let (reward, other) = self.picked.among(&models, "", &mut self.model.outcomes.notices).unwrap_or_else(|fault| {
                     self.fatal = Some(fault);
                     (0, None)
                 });
@@ -224,7 +224,7 @@ impl<T: Number> Body<'_, T> {
                 let count = values.len();
                 return Err((list, format!("there are {count} rewards here, but @reward_models has {expected}; give one for each")));
             }
-            let read = |place: usize| self.preamble.number(values[place], tokens::reward::<T>);
+            let read = |place: usize| self.preamble.number(values[place], |text| tokens::reward::<T>(text, self.picked.is_cost && place == reward));
             Ok(Paid(read(reward)?, other.map(read).transpose()?.map_or_else(T::nought, |other| other.value)))
         })
     }
@@ -448,7 +448,7 @@ pub(super) fn read<T: Number>(
         if models.is_empty() {
             return Err(whole_file("the file has no reward model; build the model with its rewards, and export it again".into()).into());
         }
-        picked.among(&models, &name)?;
+        picked.among(&models, &name, &mut body.model.outcomes.notices)?;
     }
     body.name_states();
     body.model.finish(&body.initial);

@@ -77,6 +77,15 @@ fn plain(header: &str) -> String {
         .collect()
 }
 
+/// The role of the column that is picked as the reward model: one that is headed as a cost stays one.
+pub(super) fn role_of_reward_model(header: &str) -> Role {
+    let is_cost = ROLES[Role::Cost as usize]
+        .2
+        .split(' ')
+        .any(|alias| alias == plain(header));
+    if is_cost { Role::Cost } else { Role::Reward }
+}
+
 /// The user's own `(role, header)`, from the options.
 pub(super) fn parse_mapping(columns: &[(String, String)]) -> Result<Vec<(Role, String)>> {
     let known = &ROLES[..=Role::Done as usize];
@@ -365,6 +374,14 @@ impl Wanted<'_> {
 }
 
 impl Header {
+    /// Gives the column that has the role `from` the role `to`.
+    pub fn recast(&mut self, from: Role, to: Role) {
+        self.places
+            .iter_mut()
+            .filter(|place| place.0 == from)
+            .for_each(|place| place.0 = to);
+    }
+
     pub fn place(&self, role: Role) -> Option<usize> {
         self.places
             .iter()

@@ -3,6 +3,7 @@
 #[cfg(feature = "archives")]
 mod archive;
 mod choices;
+mod costs;
 mod decimals;
 mod drn;
 mod feed;

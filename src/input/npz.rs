@@ -1,6 +1,7 @@
 //! NumPy's `.npz`: an array of transitions and one of rewards, as the MDP toolboxes have them.
 
 use super::archive::Members;
+use super::costs::{as_reward, notice_if_cost};
 use super::options::ReadOptions;
 use crate::error::Fault;
 use crate::error::{quoted, some_of};
@@ -176,6 +177,10 @@ pub(super) fn read<T: Number>(
         .notices
         .extend((!unused.is_empty()).then(|| format!("these arrays were not used: {unused}")));
 
+    outcomes
+        .notices
+        .extend(notice_if_cost(rewards.name).filter(|_| !options.minimize));
+
     let shape = &transitions.shape;
     let fits = |(name, axes): &&(&str, [usize; 3])| {
         let by_pair = || [shape[axes[0]], shape[axes[1]]];
@@ -221,11 +226,16 @@ pub(super) fn read<T: Number>(
         let chance = |next: usize| transitions.get(&whole(next)).0;
         let mut push = |next: usize| {
             let own = |array: &Array| array.index([state, action, next], whole(next));
-            let is_forbidden = rewards.get(&own(&rewards)).0 == f64::NEG_INFINITY;
+            let is_forbidden = as_reward(rewards.get(&own(&rewards)).0.into(), options.minimize)
+                .value
+                == f64::NEG_INFINITY;
             let reward = if is_forbidden {
                 super::tokens::forbidden()
             } else {
-                rewards.number::<T>(&own(&rewards))?.into()
+                as_reward(
+                    rewards.number::<T>(&own(&rewards))?.into(),
+                    options.minimize,
+                )
             };
             if chance(next) < 0.0 {
                 return Err(format!(

@@ -11,6 +11,7 @@ pub struct ReadOptions {
     pub(super) reward_file: Option<PathBuf>,
     pub(super) reward_model: Option<String>,
     pub(super) other_reward: Option<String>,
+    pub(super) minimize: bool,
     #[cfg_attr(not(feature = "workbooks"), allow(dead_code))]
     pub(super) sheet: Option<String>,
     #[cfg_attr(not(feature = "archives"), allow(dead_code))]
@@ -53,6 +54,11 @@ impl ReadOptions {
             reward_model: Some(name.to_owned()),
             ..self
         }
+    }
+
+    /// Take the reward as a cost, in any format. As with a column `cost`, results have the sign of a reward.
+    pub fn minimize(self, minimize: bool) -> Self {
+        Self { minimize, ..self }
     }
 
     /// The most threads to read with; 0, the default, means one a core. A long table uses two. The model is the

@@ -78,6 +78,7 @@ impl Reading<'_> {
             reward_file,
             reward_model,
             other_reward,
+            minimize,
             ..
         } = self.options;
         if !columns.is_empty() || outcome.is_some() || reward_file.is_some() {
@@ -88,6 +89,7 @@ impl Reading<'_> {
         Ok(Picked {
             reward: reward_model.as_deref(),
             other: other_reward.as_deref(),
+            is_cost: *minimize,
         })
     }
 

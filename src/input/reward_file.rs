@@ -32,6 +32,7 @@ type Table<T> = (Vec<([u32; 3], Reading<T>)>, Vec<String>);
 fn read_rows<T: Number>(
     source: Source,
     mapping: &[(Role, String)],
+    minimize: bool,
     model: &Outcomes<T>,
 ) -> Result<Table<T>> {
     let wanted = Wanted {
@@ -40,6 +41,9 @@ fn read_rows<T: Number>(
         mapping,
     };
     let (mut rows, mut feed) = Rows::open(source, &wanted)?;
+    if minimize {
+        rows.minimize();
+    }
     let (places, payment) = (
         KEYS.map(|key| rows.header.place(key.0)),
         rows.payment().unwrap_or_default(),
@@ -119,7 +123,12 @@ fn read_rows<T: Number>(
 }
 
 /// A file without a header is read if its labels fit the model in just one way.
-fn read_bare<T: Number>(text: &str, name: &str, model: &Outcomes<T>) -> Option<Result<Table<T>>> {
+fn read_bare<T: Number>(
+    text: &str,
+    name: &str,
+    minimize: bool,
+    model: &Outcomes<T>,
+) -> Option<Result<Table<T>>> {
     let read = |roles: &&[Role]| {
         let mapping: Vec<(Role, String)> = roles
             .iter()
@@ -130,6 +139,7 @@ fn read_bare<T: Number>(text: &str, name: &str, model: &Outcomes<T>) -> Option<R
         let (rewards, mut notices) = read_rows(
             Source::of_text(text.to_owned(), name, 0).ok()?,
             &mapping,
+            minimize,
             model,
         )
         .ok()?;
@@ -162,6 +172,7 @@ fn read_bare<T: Number>(text: &str, name: &str, model: &Outcomes<T>) -> Option<R
 pub(super) fn read<T: Number>(
     mut source: Source,
     mapping: &[(Role, String)],
+    minimize: bool,
     model: &mut Outcomes<T>,
 ) -> Result<()> {
     let (name, text) = (source.name.clone(), source.remaining_text()?);
@@ -171,9 +182,14 @@ pub(super) fn read<T: Number>(
         .filter(|mapped| mapped.1.parse::<usize>().is_err())
         .cloned()
         .collect();
-    let headed = read_rows(Source::of_text(text.clone(), &name, 0)?, &by_name, model);
+    let headed = read_rows(
+        Source::of_text(text.clone(), &name, 0)?,
+        &by_name,
+        minimize,
+        model,
+    );
     let (rewards, notices) =
-        headed.or_else(|error| read_bare(&text, &name, model).unwrap_or(Err(error)))?;
+        headed.or_else(|error| read_bare(&text, &name, minimize, model).unwrap_or(Err(error)))?;
     model
         .notices
         .extend(notices.into_iter().chain(source.notice()));

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::costs::{as_reward, notice_if_cost};
 use super::decimals::Marks;
 use super::feed::Feed;
 use super::header::{Header, Role, Wanted};
@@ -58,6 +59,11 @@ impl Rows {
     /// The place of a column that the header was required to have.
     pub fn place(&self, role: Role) -> usize {
         self.header.place(role).unwrap_or(0)
+    }
+
+    /// Takes the column of rewards, if there is one, as one of costs.
+    pub fn minimize(&mut self) {
+        self.header.recast(Role::Reward, Role::Cost);
     }
 
     /// The column of rewards or of costs, and whether it is of costs.
@@ -159,7 +165,7 @@ impl Rows {
             if is_cost { "cost" } else { "reward" },
             T::read_fully,
         ) {
-            Ok(reading) => Ok(if is_cost { reading.negated() } else { reading }),
+            Ok(reading) => Ok(as_reward(reading, is_cost)),
             Err(flaw) => forbidding(row.get(place), is_cost).ok_or(flaw),
         }
     }
@@ -187,6 +193,11 @@ impl Rows {
             .header
             .place(Role::Cost)
             .map(|_| format!("{} gives costs: reward = −cost", self.name()));
+        let reward = self
+            .header
+            .place(Role::Reward)
+            .filter(|_| !self.header.is_data);
+        let cost = cost.or_else(|| notice_if_cost(self.header.record.get(reward?)));
         Ok(self
             .header
             .notices

@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
+use super::costs::as_reward;
 use super::feed::{Feed, Taken};
-use super::header::{Role, Wanted, parse_mapping};
+use super::header::{Role, Wanted, parse_mapping, role_of_reward_model};
 use super::options::ReadOptions;
 use super::records::Record;
 use super::reward_file;
@@ -31,13 +32,16 @@ const OPTIONAL: [Role; 5] = [
 
 /// The columns that the options name.
 fn mapping(options: &ReadOptions) -> Result<Vec<(Role, String)>> {
-    let rewards = [
-        (Role::Reward, &options.reward_model),
-        (Role::Other, &options.other_reward),
-    ];
-    let rewards = rewards
-        .into_iter()
-        .filter_map(|(role, name)| Some((role, name.clone()?)));
+    let reward = options
+        .reward_model
+        .iter()
+        .map(|name| (role_of_reward_model(name), name.clone()));
+    let rewards = reward.chain(
+        options
+            .other_reward
+            .iter()
+            .map(|name| (Role::Other, name.clone())),
+    );
     Ok(parse_mapping(&options.columns)?
         .into_iter()
         .chain(rewards)
@@ -103,7 +107,7 @@ pub(super) fn read<T: Number>(
     builder: &mut Outcomes<T>,
 ) -> Result<()> {
     let mapping = mapping(options)?;
-    let (rows, mut feed) = Rows::open(
+    let (mut rows, mut feed) = Rows::open(
         source,
         &Wanted {
             needed: &NEEDED,
@@ -111,10 +115,13 @@ pub(super) fn read<T: Number>(
             mapping: &mapping,
         },
     )?;
-    let (payment, stack) = (rows.payment(), rows.header.place(Role::Outcome));
     let unmatched = mapping.iter().find(|mapped| {
         rows.header.place(mapped.0).is_none() && (rewards.is_none() || mapped.0 == Role::Other)
     });
+    if options.minimize {
+        rows.minimize();
+    }
+    let (payment, stack) = (rows.payment(), rows.header.place(Role::Outcome));
     let refusal = |message: &str| rows.fault_in_header(message.to_owned());
     match (unmatched, payment, &rewards) {
         (Some((_, header)), ..) => Err(refusal(&format!(
@@ -164,7 +171,7 @@ pub(super) fn read<T: Number>(
     let notices = table.rows.finish(feed)?;
     builder.notices.extend(notices);
     rewards.map_or(Ok(()), |rewards| {
-        reward_file::read(rewards, &mapping, builder)
+        reward_file::read(rewards, &mapping, options.minimize, builder)
     })
 }
 
@@ -223,7 +230,7 @@ impl<T: Number> Table<'_, T> {
                 .rows
                 .number_in(cells[place], (line, place), "", T::read_fully)
                 .ok()?;
-            self.reward = if is_cost { reading.negated() } else { reading };
+            self.reward = as_reward(reading, is_cost);
             cells[place].clone_into(&mut self.last_reward);
             self.builder.set_rewards(self.reward.clone(), None);
         }

@@ -1,5 +1,6 @@
 //! The words of model checkers' text files, with their columns: counts, states and numbers.
 
+use super::costs::as_reward;
 use crate::Number;
 use crate::error::quoted;
 use crate::model::MAX_OUTCOMES;
@@ -73,10 +74,11 @@ pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
     }
 }
 
-pub(super) fn reward<T: Number>(text: &str) -> Result<Reading<T>, Flaw<'_>> {
+/// A reward or a cost, in its own sign.
+pub(super) fn reward<T: Number>(text: &str, is_cost: bool) -> Result<Reading<T>, Flaw<'_>> {
     T::read_fully(text)
-        .or_else(|cause| forbidding(text, false).ok_or(cause))
-        .map_err(|cause| (text, format!("the reward {} {cause}", quoted(text))))
+        .or_else(|cause| Ok(as_reward(forbidding(text, is_cost).ok_or(cause)?, is_cost)))
+        .map_err(|cause: &str| (text, format!("the reward {} {cause}", quoted(text))))
 }
 
 /// Stands for −∞, which fractions do not have: a reward that rules its action out.

@@ -305,7 +305,7 @@ pub(super) fn read<T: Number>(
         .iter()
         .map(|(id, reward)| [reward.alias.clone().unwrap_or_default(), id.clone()])
         .collect();
-    let (reward, other) = picked.among(&models, name)?;
+    let (reward, other) = picked.among(&models, name, &mut outcomes.notices)?;
     let chosen = [Some(reward), other].map(|place| rewards.iter().nth(place?));
     let mut model = Choices::new(outcomes, picked);
     let initial = read_states(members, &system, chosen, &mut model).map_err(fault)?;

@@ -18,6 +18,7 @@ use crate::{Number, Result};
 /// ```
 pub struct ModelBuilder<T = f64> {
     pub(crate) outcomes: Outcomes<T>,
+    is_cost: bool,
     faults: Faults,
     overflow: Result<()>,
 }
@@ -26,6 +27,7 @@ impl<T: Number> Default for ModelBuilder<T> {
     fn default() -> Self {
         Self {
             outcomes: Outcomes::default(),
+            is_cost: false,
             faults: Faults::default(),
             overflow: Ok(()),
         }
@@ -36,6 +38,12 @@ impl<T: Number> ModelBuilder<T> {
     /// A builder with no outcomes yet.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Takes the rewards of the outcomes that follow as costs. Results have the sign of a reward.
+    pub fn minimize(&mut self, minimize: bool) -> &mut Self {
+        self.is_cost = minimize;
+        self
     }
 
     /// Taking `action` in `state` leads to `next_state` with this probability, and then earns `reward`.
@@ -93,6 +101,11 @@ impl<T: Number> ModelBuilder<T> {
         reward: Reading<T>,
         other: Option<T>,
     ) -> &mut Self {
+        let reward = if self.is_cost {
+            reward.negated()
+        } else {
+            reward
+        };
         let is_forbidden = !T::EXACT && reward.value.to_float() == f64::NEG_INFINITY;
         let infinite = [&reward.value]
             .into_iter()

@@ -96,6 +96,7 @@ struct FileSource {
     other: Option<String>,
     sheet: Option<String>,
     layout: Option<String>,
+    minimize: bool,
 }
 
 /// Little-endian floats, or text where a float would not do.
@@ -193,12 +194,10 @@ impl Model {
     #[staticmethod]
     fn read(py: Python<'_>, source: FileSource, exact: bool) -> PyResult<(Self, Contents<'_>)> {
         let (model, copies) = interruptible(py, move |cancelled| {
-            let mut options = source
-                .columns
-                .iter()
-                .fold(ReadOptions::new(), |options, (role, header)| {
-                    options.column(role, header)
-                });
+            let mut options = source.columns.iter().fold(
+                ReadOptions::new().minimize(source.minimize),
+                |options, (role, header)| options.column(role, header),
+            );
             options = source
                 .outcome
                 .iter()

@@ -267,7 +267,8 @@ impl<T: Number> Transitions<T> {
                 return tokens::whole(value, "count").map(|count| claimed = Some(count));
             }
             found += 1;
-            match rewards[tokens::state(state, Some(self.states))?].replace(tokens::reward(value)?)
+            match rewards[tokens::state(state, Some(self.states))?]
+                .replace(tokens::reward(value, false)?)
             {
                 Some(_) => Err((
                     state,
@@ -327,7 +328,7 @@ impl<T: Number> Transitions<T> {
                     words[0],
                     "this transition has a reward already; keep one".to_owned(),
                 ))?;
-                (rewards[at], found) = (Some(tokens::reward(text)?), found + 1);
+                (rewards[at], found) = (Some(tokens::reward(text, false)?), found + 1);
                 unnamed.extend((twins.len() > 1 && !is_named).then_some((twins, line)));
                 Ok(())
             })

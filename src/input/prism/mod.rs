@@ -66,7 +66,7 @@ pub(super) fn read<T: Number>(
         reward: picked.reward.or(is_default.then_some("")),
         ..picked
     }
-    .among(&names, &name)?;
+    .among(&names, &name, &mut outcomes.notices)?;
     let reward = if is_default { 0 } else { reward };
     for structure in family
         .structures
