@@ -38,12 +38,14 @@
 #[macro_use]
 mod number;
 
+#[cfg(feature = "cli")]
+mod assess;
 mod certify;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod curve;
+mod criterion;
 mod error;
 mod factor;
 mod input;
@@ -54,32 +56,41 @@ mod iterative;
 mod lp;
 mod model;
 mod monitor;
+mod objective;
 #[cfg(feature = "cli")]
 mod output;
+mod pipeline;
+mod policy;
+mod presolve;
 #[cfg(feature = "python")]
 mod python;
-mod search;
+
 mod settings;
 mod simplex;
 mod solver;
 mod threads;
-mod total;
 
 pub use check::{Check, Verdict, check};
-pub use curve::sweep::{frontier, sweep};
-pub use curve::{Choice, Curve, Frontier, FrontierPoint, Optimum, Piece, Pivot, Share};
+pub use criterion::per_step::state_values;
 pub use error::{Error, Fault, Remedy, Result};
 pub use input::ReadOptions;
 pub use lp::LinearProgram;
-pub use model::{Example, Info, Model, ModelBuilder, Policy, RandomizedPolicy};
+pub use model::{Example, Info, Model, ModelBuilder};
 pub use monitor::Effort;
 pub use num_rational::BigRational;
 pub use number::Number;
-pub use search::{
-    Compromise, CvarSolution, Distribution, Earnings, Evaluation, Interval, Other, Probe, Solution,
-    Tradeoff, TradeoffPoint, distribution, earnings, evaluate, evaluate_randomized, solve,
-    solve_cvar, state_values, stationary, tradeoff,
+pub use objective::curve::{Curve, Optimum, Piece, Pivot};
+pub use objective::cvar::CvarSolution;
+pub use objective::evaluate::Evaluation;
+pub use objective::frontier::{Choice, Frontier, FrontierPoint, Share, stationary};
+pub use objective::search::{Interval, Probe};
+pub use objective::solve::Solution;
+pub use objective::tradeoff::{Compromise, Other, Tradeoff, TradeoffPoint};
+pub use pipeline::{
+    distribution, earnings, evaluate, evaluate_randomized, frontier, solve, solve_cvar, sweep,
+    tradeoff,
 };
+pub use policy::{Distribution, Earnings, Policy, RandomizedPolicy};
 pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
 
 #[cfg(doctest)]

@@ -45,7 +45,7 @@ pub struct Effort {
 
 impl Effort {
     /// The cost of two results together.
-    #[cfg(feature = "python")]
+    #[cfg(feature = "cli")]
     pub(crate) fn and(self, other: Self) -> Self {
         Self {
             pivots: self.pivots + other.pivots,

@@ -61,7 +61,8 @@ class Curve:
         breakpoints: the y between them.
         means, variances, etas: one entry a piece.
         optimum: the lowest point, with its policy.
-        error_bound: covers the optimum's eta, and the curve in the reward range unless that holds penalties.
+        error_bound: covers the optimum's eta, and the curve from `error_bound_from` to `error_bound_to`.
+        curve_error_bound: covers the curve in the whole reward range.
         effort: the counts of pivots, solves, factorisations and changes of precision.
     """
 
@@ -71,6 +72,8 @@ class Curve:
         self.exact: bool = found["exact"]
         self.beta: Number | None = found["beta"]
         self.error_bound: float = found["error_bound"]
+        self.error_bound_from, self.error_bound_to = found["error_bound_range"]
+        self.curve_error_bound: float = found["curve_error_bound"]
         self.notices: tuple[str, ...] = tuple(found["notices"])
         self.effort: dict[str, int] = json.loads(found["effort"])
         self.pieces = tuple(
@@ -187,7 +190,8 @@ def choice(found: dict[str, Any]) -> Choice:
     *mixture, deterministic = (
         Share(weight, mean, variance, as_policy(policy)) for weight, mean, variance, policy in parts
     )
-    return Choice(**{**found, "mixture": tuple(mixture), "deterministic": deterministic})
+    own = {"mixture": tuple(mixture), "deterministic": deterministic, "notices": tuple(found["notices"])}
+    return Choice(**{**found, **own})
 
 
 class Frontier:
@@ -197,10 +201,13 @@ class Frontier:
         points: in the order of growing beta, from the greatest mean to the least variance.
         means, variances: one entry a point.
         error_bound: covers each mean and each variance.
+        notices: what the user should know about the points.
     """
 
     def __init__(self, curve: Curve) -> None:
-        self._curve, self._native = curve, curve._native.frontier()
+        asked = curve._question
+        self._curve, self._native = curve, curve._native.frontier((asked.engine(), asked.options) if asked else None)
+        self.notices = tuple(self._native.notices())
         self.points = tuple(
             FrontierPoint(low, inf if high is None else high, *rest) for low, high, *rest in self._native.points()
         )

@@ -338,6 +338,7 @@ class Choice:
     sharpe: float | None
     rounded: bool
     randomized: Mapping[str, Mapping[str, Number]] | None = field(default=None, compare=False, repr=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ class Compromise:
     other: Number
     mixture: tuple[tuple[int, Number], ...]
     randomized: Mapping[str, Mapping[str, Number]] | None = field(repr=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Tradeoff:
@@ -42,6 +43,7 @@ class Tradeoff:
         points: from the greatest mean of the reward to the best mean of the second.
         means, others: one entry a point.
         error_bound: covers both means of each point.
+        notices: what the user should know about the points.
         effort: the counts of pivots, solves, factorisations and changes of precision.
     """
 
@@ -53,6 +55,7 @@ class Tradeoff:
         self.means = as_array([point.mean for point in self.points], question.exact)
         self.others = as_array([point.other for point in self.points], question.exact)
         self.error_bound: float = max(found["error_bounds"])
+        self.notices: tuple[str, ...] = tuple(found["notices"])
         self.effort: dict[str, int] = json.loads(found["effort"])
 
     def policy(self, point: int) -> Policy:
@@ -62,7 +65,7 @@ class Tradeoff:
     def limit(self, limit: Real) -> Compromise:
         """The greatest mean while that of the second reward is at least `limit`, or as a cost at most `limit`."""
         found = self._native.limit(str(limit), self._question.options)
-        return Compromise(**{**found, "mixture": tuple(found["mixture"])})
+        return Compromise(**{**found, "mixture": tuple(found["mixture"]), "notices": tuple(found["notices"])})
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row a point."""

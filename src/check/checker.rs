@@ -4,10 +4,10 @@ use std::fmt::{self, Display};
 
 use super::chain::Evaluator;
 use super::claim::{Claim, Claimed};
-use crate::curve::units::Units;
 use crate::lp::path::Line;
 use crate::monitor::Monitor;
 use crate::number::Numeral;
+use crate::presolve::Units;
 use crate::{Model, Number, Settings};
 
 /// How one check came out.

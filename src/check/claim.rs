@@ -1,6 +1,6 @@
 //! A curve as something to be checked, whether it was just computed or read from a file.
 
-use crate::model::PolicyDraft;
+use crate::policy::PolicyDraft;
 use crate::{Curve, Number, Policy};
 
 /// A mean, a variance and an η that belong together.

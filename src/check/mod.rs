@@ -11,17 +11,16 @@ use checker::Checker;
 pub use checker::{Check, Verdict};
 use claim::Claim;
 
-use crate::curve::sweep::sweep_with;
-use crate::curve::units::Units;
 use crate::model::Scale;
-use crate::number::tolerance::PENALTY;
+use crate::number::tolerance::FAR_SPREADS;
+use crate::presolve::Units;
 use crate::{Method, Model, Number, Result, Settings};
 
 /// Sweeps the whole curve, and holds it against Algorithm 1, 1-Plus, the chord search, good_lp, an independent
 /// evaluation of its policies and, on a small model, brute force.
 pub fn check<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Vec<Check>> {
     settings.refuse_horizon("the check")?;
-    let claim = settings.run(|monitor| sweep_with(model, &settings.whole_curve(), monitor))?;
+    let claim = crate::sweep(model, &settings.whole_curve())?;
     check_claim(model, settings, &Claim::of(&claim))
 }
 
@@ -39,7 +38,7 @@ pub(crate) fn check_claim<T: Number>(
             .scale
             .unit
             .clone()
-            .smaller(T::from_float(PENALTY * spread));
+            .smaller(T::from_float(FAR_SPREADS * spread));
         let scale = Scale::new(claim.optimum.mean.clone(), unit, &model.payments.range);
         let evaluator = Evaluator::new(model, settings, &scale)?;
         let units = Units::new(scale, &settings.objective, ordinary.floor)?;

@@ -3,8 +3,8 @@
 use super::chain::Earnings;
 use super::checker::{Checker, Finding, Verdict, shown};
 use super::claim::Claimed;
-use crate::model::PolicyDraft;
 use crate::number::tolerance::{CHECK_MOMENT, CHECK_VALUE};
+use crate::policy::PolicyDraft;
 use crate::{Number, Result};
 
 /// The evaluation is dense: this many states take 200 MB.

@@ -3,8 +3,7 @@
 use super::checker::{Checker, Finding, Verdict, shown};
 use super::claim::{Claim, Claimed};
 use crate::number::Numeral;
-use crate::number::tolerance::{CHECK_LP, CHECK_VALUE, PENALTY};
-use crate::search::solve_with;
+use crate::number::tolerance::{CHECK_LP, CHECK_VALUE, FAR_SPREADS};
 use crate::{Error, LinearProgram, Method, Number, Result};
 
 /// microlp is not tried on a matrix with more entries.
@@ -112,11 +111,7 @@ impl<T: Number> Checker<'_, T> {
 
     pub(super) fn method(&self, method: Method) -> Result<Finding> {
         let claimed = &self.claim.optimum.eta;
-        let found = match solve_with(
-            self.model,
-            &self.settings.clone().method(method),
-            self.monitor,
-        ) {
+        let found = match crate::solve(self.model, &self.settings.clone().method(method)) {
             Err(cause @ (Error::Uncertified(_) | Error::TooLarge(_))) => {
                 return Ok((Verdict::Inconclusive, cause.to_string()));
             }
@@ -128,7 +123,7 @@ impl<T: Number> Checker<'_, T> {
             found.trace.len()
         );
         let range =
-            crate::curve::promise::received(self.model, self.settings, &found.policy.pairs)?.0;
+            crate::criterion::per_step::received(self.model, self.settings, &found.policy.pairs)?;
         let allowed = self.units.promise(&found.eta, range)
             + 2.0 * found.error_bound
             + 2.0 * self.units.output_error(0.0);
@@ -199,7 +194,7 @@ impl<T: Number> Checker<'_, T> {
                 }
                 Err(cause) => return Ok((Verdict::Inconclusive, format!("not run: {cause}"))),
             };
-            if lp.largest_cost() > PENALTY * PENALTY * own {
+            if lp.largest_cost() > FAR_SPREADS * FAR_SPREADS * own {
                 let cause = format!(
                     "not run: beside a cost of {:.0e}, microlp cannot tell the others apart",
                     lp.largest_cost()

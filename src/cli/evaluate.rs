@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use super::Job;
 use super::options::{Output, Problem, optional};
 use super::session::Session;
+use crate::assess::{Asked, assess};
 use crate::input::Files;
 use crate::output::stored::read_policy;
 use crate::output::{evaluation, files};
-use crate::search::{Asked, assess};
 use crate::{Number, Result};
 
 #[derive(clap::Args)]

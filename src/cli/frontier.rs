@@ -52,7 +52,7 @@ impl Job for Frontier {
         ];
         let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
         let (found, context) = (&session.compute(crate::frontier)?, &session.context());
-        super::tell_notices(&found.hull.notices);
+
         let (objective, choice) = match (min_mean, max_variance) {
             (Some(mean), _) => (
                 format!(
@@ -74,6 +74,11 @@ impl Job for Frontier {
             ),
             _ => ("every beta".to_owned(), None),
         };
+        super::tell_notices(
+            &choice
+                .as_ref()
+                .map_or_else(|| found.notices(), |choice| choice.notices.clone()),
+        );
         let with_stationary = |choice| {
             session
                 .compute(|model, settings| crate::stationary(model, &choice, settings))

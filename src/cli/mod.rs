@@ -78,8 +78,9 @@ impl Arguments {
 
 /// Tells notices, with the options that they speak of.
 fn tell_notices(notices: &[String]) {
+    use crate::criterion::per_step::{EPISODIC, INDIFFERENT};
     for notice in notices {
-        let options = if notice == crate::curve::sweep::INDIFFERENT {
+        let options = if [INDIFFERENT, EPISODIC].contains(&notice.as_str()) {
             " (--discount G, --horizon T)"
         } else {
             ""

@@ -24,7 +24,8 @@ impl Job for Report {
         let session = Session::open(&self.problem, self.problem.settings::<T>()?, &[path])?;
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
         super::tell_notices(found.notices());
-        let frontier = found.frontier()?;
+        let frontier = session
+            .compute(|model, settings| crate::pipeline::frontier_of(model, settings, found))?;
         let totals = &session
             .compute(|_, settings| report::totals::of(context, settings, found, &frontier))?;
         let name = model

@@ -70,6 +70,9 @@ impl Job for Tradeoff {
             .transpose()?;
         let (answer, whole) = (answer.as_ref(), &|point| found.policy(point));
 
+        super::tell_notices(
+            &answer.map_or_else(|| found.notices(), |answer| answer.notices.clone()),
+        );
         let names = [
             self.problem.reward_model.as_deref().unwrap_or("reward"),
             other,

@@ -5,8 +5,8 @@ use super::records::Record;
 use super::rows::Rows;
 use super::source::Source;
 use crate::error::{Fault, quoted, some_of};
-use crate::model::PolicyDraft;
 use crate::model::escape::from_cell;
+use crate::policy::PolicyDraft;
 use crate::{Model, Number, RandomizedPolicy, Result, Settings};
 
 /// Reads a policy. A table with a column of pieces holds changes: the rows up to `piece` are applied in turn.

@@ -93,17 +93,6 @@ impl<'a, T: Number> Decomposition<'a, T> {
         })
     }
 
-    /// Whether every policy has the same long-run reward, because all pairs that can recur pay alike.
-    pub fn is_indifferent(&self) -> bool {
-        let mut columns = self
-            .components
-            .iter()
-            .flat_map(|component| &component.lp.columns);
-        let (first, graph) = (columns.next(), &self.model.graph);
-        let has_choice = graph.rows.len() > graph.state_count();
-        !self.is_discounted && has_choice && columns.all(|column| Some(column) == first)
-    }
-
     /// The largest size of a scaled reward that can recur.
     pub fn largest_reward(&self) -> f64 {
         self.components

@@ -1,7 +1,7 @@
 //! The record of a walk: a first policy, then the changes at each critical point.
 
 use crate::number::Scalar;
-use crate::number::tolerance::Size;
+use crate::number::tolerance::{REWARD_ERROR, Size};
 
 /// Which way along λ a walk faces. Facing left it works on −λ, so that its own parameter always grows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,6 +90,17 @@ impl<T: Scalar> Line<T> {
     /// Bounds on the errors of the mean and of the second column.
     pub fn errors(&self) -> [f64; 2] {
         [self.size().mean, self.size().second].map(|size| size * self.moment_error)
+    }
+
+    /// A bound on the error of second − mean², with the rounding of the rewards.
+    pub fn variance_error(&self) -> f64 {
+        let ([mean, second], size) = (self.errors(), self.size());
+        let mean = mean + REWARD_ERROR * size.second.sqrt();
+        if T::EXACT {
+            0.0
+        } else {
+            second + REWARD_ERROR * size.second + (2.0 * size.mean + mean) * mean
+        }
     }
 
     /// Whether the two differ by more than their errors can explain.

@@ -1,16 +1,14 @@
-//! The user's names for states and actions, and policies in those names.
+//! The user's names for states and actions.
 
 use std::collections::HashMap;
-use std::fmt::{self, Debug};
+
 use std::hash::BuildHasher;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::components::NONE;
-use super::plan::Plan;
-use crate::number::Number;
 
 /// Numbers distinct texts in the order of their first appearance.
 #[derive(Debug, Default)]
@@ -159,93 +157,4 @@ fn sorted_valuation(text: &str) -> String {
     let mut parts: Vec<String> = bare.split([',', '&']).map(assigned).collect();
     parts.sort_unstable();
     parts.join(",")
-}
-
-/// A deterministic policy. It has one action for each state; or, for a total over a horizon, one for each step, state
-/// and total so far that it can reach.
-#[derive(Clone)]
-pub struct Policy {
-    pub(crate) labels: Arc<Labels>,
-    /// The pair of each state; empty if there is a plan.
-    pub(crate) pairs: Vec<u32>,
-    pub(crate) plan: Option<Arc<Plan>>,
-}
-
-impl Policy {
-    pub(crate) fn new(labels: Arc<Labels>, pairs: Vec<u32>) -> Self {
-        Self {
-            labels,
-            pairs,
-            plan: None,
-        }
-    }
-
-    pub(crate) fn of_plan(labels: Arc<Labels>, plan: Plan) -> Self {
-        Self {
-            labels,
-            pairs: Vec::new(),
-            plan: Some(Arc::new(plan)),
-        }
-    }
-
-    /// Whether the action depends on the step and on the total so far. If so, use [`action_at`](Self::action_at) and
-    /// [`nodes`](Self::nodes): [`action`](Self::action) and [`iter`](Self::iter) give nothing.
-    pub fn has_memory(&self) -> bool {
-        self.plan.is_some()
-    }
-
-    /// The action at `step`, from 0, in `state`, when the rewards so far sum to `total`; with a discount, each times
-    /// γᵗ. `None` if the policy never gets there. With a grid, the nearest total on it stands for any other.
-    pub fn action_at(&self, step: usize, state: &str, total: f64) -> Option<&str> {
-        let Some(plan) = &self.plan else {
-            return self.action(state);
-        };
-        plan.pair(step, self.labels.find_state(state)?, &total)
-            .map(|pair| self.labels.action(pair))
-    }
-
-    /// Every `(step, state, total, action)` of a policy with memory, in that order.
-    pub fn nodes<T: Number>(&self) -> impl Iterator<Item = (usize, &str, T, &str)> {
-        let rows = self.plan.iter().flat_map(|plan| plan.rows());
-        rows.map(|(step, state, total, pair)| {
-            (
-                step,
-                self.labels.state(state),
-                total,
-                self.labels.action(pair),
-            )
-        })
-    }
-
-    /// The action taken in `state`, if the model has such a state.
-    pub fn action(&self, state: &str) -> Option<&str> {
-        self.labels
-            .find_state(state)
-            .and_then(|state| self.pairs.get(state as usize))
-            .map(|&pair| self.labels.action(pair))
-    }
-
-    /// Every `(state, action)`, in the model's order.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
-        self.labels
-            .states
-            .iter()
-            .zip(&self.pairs)
-            .map(|(state, &pair)| (&**state, self.labels.action(pair)))
-    }
-}
-
-impl Debug for Policy {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let nodes = self
-            .nodes::<f64>()
-            .map(|(step, state, total, action)| ((step, state, total), action));
-        out.debug_map().entries(self.iter()).entries(nodes).finish()
-    }
-}
-
-impl PartialEq for Policy {
-    fn eq(&self, other: &Self) -> bool {
-        self.iter().eq(other.iter()) && self.nodes::<f64>().eq(other.nodes())
-    }
 }

@@ -3,15 +3,14 @@
 mod assemble;
 mod builder;
 pub(crate) mod components;
-mod draft;
+
 pub(crate) mod escape;
 mod families;
 mod graph;
 mod labels;
-mod merge;
+
 mod outcomes;
-mod plan;
-mod randomized;
+
 pub(crate) mod reach;
 mod rewards;
 pub(crate) mod routing;
@@ -23,15 +22,14 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use assemble::{STAY, assemble};
 pub use builder::ModelBuilder;
 use components::EndComponents;
-pub(crate) use draft::PolicyDraft;
+
 pub use families::Example;
 pub(crate) use graph::{Graph, Groups};
-pub use labels::Policy;
+
 pub(crate) use labels::{Interner, Labels};
-pub(crate) use merge::Merged;
+
 pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes};
-pub(crate) use plan::Plan;
-pub use randomized::RandomizedPolicy;
+
 pub(crate) use rewards::{Payment, Payments, Scale};
 
 use crate::error::{quoted, some_of};
@@ -148,6 +146,14 @@ impl<T: Number> Model<T> {
             "the answer depends on the start: the {holder} has {} {kind}, which hold the states {firsts}{slips}",
             sets.len()
         ))
+    }
+
+    /// Whether an episode is over in `state`: nothing is paid there, and nothing leads away.
+    pub(crate) fn is_end(&self, state: usize) -> bool {
+        self.graph.pairs(state).all(|pair| {
+            self.graph.successors(pair) == [state as u32]
+                && self.payments.of_pair(pair).all(T::is_nought)
+        })
     }
 
     pub(crate) fn has_outcome_rewards(&self) -> bool {
@@ -279,7 +285,7 @@ impl<T: Number> Model<T> {
     }
 
     /// A model with the same states and start, and other pairs.
-    fn with_pairs(
+    pub(crate) fn with_pairs(
         &self,
         graph: Graph,
         probabilities: Vec<T>,
@@ -297,7 +303,7 @@ impl<T: Number> Model<T> {
         }
     }
 
-    fn of_pairs(
+    pub(crate) fn of_pairs(
         labels: Labels,
         graph: Graph,
         probabilities: Vec<T>,

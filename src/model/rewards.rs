@@ -1,6 +1,8 @@
 //! The rewards of a model as they were read, and the scale in which the engine sees them.
 
-use crate::number::tolerance::{CANCELLED_MEAN, LARGEST_SCALED, OUTLIER};
+use crate::number::tolerance::{
+    CANCELLED_MEAN, LARGEST_SCALED, OFFSET_UNITS, OUTLIER, PENALTY_UNITS,
+};
 use crate::number::{Number, Reading, accurate_sum};
 
 use super::graph::Graph;
@@ -15,6 +17,8 @@ pub(crate) struct Scale<T> {
     /// The least and the greatest scaled reward.
     pub low: T,
     pub high: T,
+    /// The same as they were read.
+    pub range: [Reading<T>; 2],
 }
 
 impl<T: Number> Scale<T> {
@@ -37,13 +41,13 @@ impl<T: Number> Scale<T> {
             centre,
             residue,
             unit,
+            range: range.clone(),
         }
     }
 
     /// The scale of the ordinary rewards among `sample`, which leaves out penalties. `best` holds the greatest
     /// reward of some states: a model may be mostly penalties, but few of its states have nothing else.
-    ///
-    /// It is a first guess. A result that misses its accuracy is found again in a scale of its own.
+
     pub fn ordinary(mut sample: Vec<T>, best: Vec<T>, range: &[Reading<T>; 2]) -> Self {
         let mut sizes: Vec<T> = best.iter().map(T::magnitude).collect();
         sizes.sort_by(T::order);
@@ -95,6 +99,53 @@ impl<T: Number> Scale<T> {
             width.scaled(0.5)
         };
         Self::new(centre, unit, range)
+    }
+
+    /// The scale for the same rewards about another centre.
+    pub fn moved(&self, centre: impl Into<Reading<T>>, unit: T) -> Self {
+        Self::new(centre, unit, &self.range)
+    }
+
+    /// The scale with the same unit about 0, unless the rewards have a large offset. No mean loses digits in it.
+    pub fn about_origin(&self) -> Self {
+        if T::EXACT
+            || self
+                .unit
+                .scaled(OFFSET_UNITS)
+                .below(&self.centre.magnitude())
+        {
+            self.clone()
+        } else {
+            self.moved(T::nought(), self.unit.clone())
+        }
+    }
+
+    /// If this is the scale of the ordinary rewards: their range, or 1 if that is less.
+    pub fn floor(&self) -> f64 {
+        (2.0 * self.unit.to_float()).min(1.0)
+    }
+
+    /// Whether a reward lies far below the ordinary ones, if this is their scale.
+    pub fn is_penalty(&self, reward: &T) -> bool {
+        self.apply(reward).to_float() < -PENALTY_UNITS
+    }
+
+    /// [`restore`](Self::restore) without the rounding of the sum.
+    pub fn reading(&self, scaled: &T) -> Reading<T> {
+        let centre = Reading {
+            value: self.centre.clone(),
+            low: self.residue,
+        };
+        let Reading { value, low } = centre.sum(&calc!(self.unit * scaled).into());
+        Reading::from(value).sum(&T::slack(low).into())
+    }
+
+    /// In this scale, what is `scaled` in `other`.
+    pub fn convert(&self, other: &Self, scaled: &T) -> T {
+        if self == other {
+            return scaled.clone();
+        }
+        calc!(other.reading(scaled).less(&self.centre, self.residue) / self.unit)
     }
 
     pub fn restore(&self, scaled: &T) -> T {

@@ -43,9 +43,37 @@ pub(crate) const PROMISE_RANGE: f64 = 1e-11;
 /// leaves floats about the digits that the promise needs.
 pub(crate) const OUTLIER: f64 = 64.0;
 
-/// A reward this many spreads of a policy below its mean is a penalty: the curve's one error bound need not reach
-/// it, and a step that pays it gets a notice.
-pub(crate) const PENALTY: f64 = 200.0;
+/// A reward this many units below the centre of the ordinary ones is a penalty.
+pub(crate) const PENALTY_UNITS: f64 = 16.0;
+
+/// A reward this many spreads of a policy from its mean is far from it: the curve's `error_bound` need not reach it,
+/// and a penalty there gets a notice if it is paid on the way.
+pub(crate) const FAR_SPREADS: f64 = 200.0;
+
+/// Rewards whose centre is this many units from 0 have an offset.
+pub(crate) const OFFSET_UNITS: f64 = 4.0;
+
+/// Centring on a policy is worth a solve if it shrinks the root of its second moment by this factor.
+pub(crate) const RECENTRING_GAIN: f64 = 1.5;
+
+/// A mean is known to 16 digits of its distance from the centre, and a reward is kept to 32: this many moves of the
+/// centre reach any reward.
+pub(crate) const RECENTRINGS: usize = 4;
+
+/// A curve whose unit is this many times the spread of its optimum is drawn again about that.
+pub(crate) const COARSE_SCALE: f64 = 1e3;
+
+/// Up to this scaled second moment, the rounding of a minimum of the curve is no reason to prefer another.
+pub(crate) const ORDINARY_SECOND: f64 = 64.0;
+
+/// A solve may take this share of the promise. The gap of a search and the rounding of its bounds take the rest.
+pub(crate) const SOLVE_SHARE: f64 = 0.25;
+
+/// Vertices whose means differ by less than this share of their distance from the centre are walked again together.
+pub(crate) const CLUSTER: f64 = 1e-3;
+
+/// Below this λ, the ties of a walk are too wide for the critical points that a penalty has in a trade-off.
+pub(crate) const LEAST_WALKED: f64 = 1e-4;
 
 /// A reward below this rules its action out: a few of its squares would overflow.
 pub(crate) const LEAST_REWARD: f64 = -1e153;
@@ -58,7 +86,7 @@ pub(crate) const FAR: f64 = 1e155;
 
 /// In an LP with penalties a basis is also certified at ± this λ, and at every further multiple of
 /// `CHECKPOINT_RATIO`. The large rounding at a far critical point then stays out of the bounds near by.
-pub(crate) const FIRST_CHECKPOINT: f64 = 16.0;
+pub(crate) const FIRST_CHECKPOINT: f64 = PENALTY_UNITS;
 pub(crate) const CHECKPOINT_RATIO: f64 = 65_536.0;
 
 /// A basis is accepted when its residuals bound the weighted error by this. It is 0.45 of the promise at

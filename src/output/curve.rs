@@ -45,6 +45,9 @@ pub fn write<T: Number>(
     let (mean_error, variance_error) = curve.moment_error_bounds();
     object.field("tolerance", context.settings.tolerance)?;
     object.field("error_bound", curve.error_bound())?;
+    object.field("error_bound_from", number(curve.error_bound_range().0))?;
+    object.field("error_bound_to", number(curve.error_bound_range().1))?;
+    object.field("curve_error_bound", curve.curve_error_bound())?;
     object.field("mean_error_bound", mean_error)?;
     object.field("variance_error_bound", variance_error)?;
     object.field("pivots", curve.pivots().count())?;
@@ -140,6 +143,14 @@ pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'stat
     } else {
         ", within the window only".to_owned()
     };
+    let mut error = bound(curve.error_bound());
+    if curve.curve_error_bound() > curve.error_bound() {
+        let [from, to] = <[&T; 2]>::from(curve.error_bound_range()).map(|end| context.shown(end));
+        error += &format!(
+            " for y from {from} to {to}; {} over the whole reward range",
+            bound(curve.curve_error_bound())
+        );
+    }
     vec![
         ("curve", sizes.join(", ")),
         (
@@ -151,6 +162,6 @@ pub fn summary<T: Number>(context: &Context<T>, curve: &Curve<T>) -> Vec<(&'stat
             ),
         ),
         ("policy", policy::brief(context, &best.policy)),
-        ("error bound", bound(curve.error_bound())),
+        ("error bound", error),
     ]
 }

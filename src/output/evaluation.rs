@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::json::{actions, number};
 use super::{Cell, Context, Format, bound, counted, policy, total};
+use crate::assess::Assessment;
 use crate::number::tolerance::OPTIMAL_WITHIN;
-use crate::search::Assessment;
 use crate::{Number, RandomizedPolicy};
 
 fn write_states<T: Number>(

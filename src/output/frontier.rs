@@ -11,10 +11,11 @@ use crate::{Choice, Frontier, Number, RandomizedPolicy, Share};
 fn begin<'a, T: Number>(
     context: &Context<T>,
     frontier: &Frontier<T>,
+    notices: &[String],
     out: &'a mut dyn Write,
 ) -> io::Result<Object<'a>> {
     let (mut object, (mean_error, variance_error)) = (
-        context.json(out, &frontier.hull.notices, frontier.effort())?,
+        context.json(out, notices, frontier.effort())?,
         frontier.moment_error_bounds(),
     );
     object.field("error_bound", mean_error.max(variance_error))?;
@@ -48,7 +49,7 @@ pub fn write<T: Number>(
     if format != Format::Json {
         return sheet.write(out, format);
     }
-    let mut object = begin(context, frontier, out)?;
+    let mut object = begin(context, frontier, &frontier.notices(), out)?;
     let points = sheet
         .objects()
         .zip(frontier.changes())
@@ -116,7 +117,7 @@ pub fn write_choice<T: Number>(
             "policy": policy::json::<T>(&share.policy),
         })
     };
-    let mut object = begin(context, frontier, out)?;
+    let mut object = begin(context, frontier, &choice.notices, out)?;
     object.numbers(&[("mean", &choice.mean), ("variance", &choice.variance)])?;
     choice
         .sharpe

@@ -6,7 +6,7 @@ use super::FORMAT_VERSION;
 use crate::check::claim::{Claim, Claimed};
 use crate::error::{Fault, quoted};
 use crate::input::Source;
-use crate::model::PolicyDraft;
+use crate::policy::PolicyDraft;
 use crate::{Error, Model, Number, Objective, RandomizedPolicy, Result, Rewards, Settings, Start};
 
 /// A policy from a table, or from any of our JSON results.

@@ -86,7 +86,11 @@ pub fn write<T: Number>(
         (_, None) => return sheet.write(out, format),
     }
     let (mut object, (mean_error, other_error)) = (
-        context.json(out, &[], found.effort())?,
+        context.json(
+            out,
+            &answer.map_or_else(|| found.notices(), |answer| answer.notices.clone()),
+            found.effort(),
+        )?,
         found.error_bounds(),
     );
     object.field("error_bound", mean_error.max(other_error))?;

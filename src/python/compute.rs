@@ -8,7 +8,7 @@ use pyo3::types::PyList;
 use super::options::{Options, number};
 use super::policy::{Given, chances, exported};
 use super::{Dict, Either, Exported, dict, effort, either, interruptible};
-use crate::search::{Asked, assess};
+use crate::assess::{Asked, assess};
 use crate::{BigRational, Distribution, Model, Other};
 
 pub(super) fn outcomes<T: Exported>(
@@ -133,7 +133,8 @@ impl Tradeoff {
     fn describe<'py>(&self, py: Python<'py>) -> Dict<'py> {
         either!(&self.0, found => {
             let points = PyList::new(py, found.0.points().iter().map(|point| (&point.mean, &point.other)))?;
-            Ok(dict!(py, points: points, error_bounds: found.0.error_bounds(), effort: effort(found.0.effort())))
+            Ok(dict!(py, points: points, notices: found.0.notices(),
+                error_bounds: found.0.error_bounds(), effort: effort(found.0.effort())))
         })
     }
 
@@ -149,7 +150,7 @@ impl Tradeoff {
                 found.0.limit(&found.1, &number("limit", &limit)?, &options.settings(cancelled)?)
             })?;
             let randomized = answer.randomized.map(|policy| chances(py, &policy)).transpose()?;
-            Ok(dict!(py, mean: answer.mean, other: answer.other, mixture: answer.mixture, randomized: randomized))
+            Ok(dict!(py, mean: answer.mean, other: answer.other, mixture: answer.mixture, randomized: randomized, notices: answer.notices))
         })
     }
 }

@@ -9,7 +9,7 @@ use super::model::Model;
 use super::options::{Options, named, number, objective};
 use super::policy::{chances, exported};
 use super::{Dict, Either, Exported, dict, effort, either, interruptible};
-use crate::curve::stored::{join, load, store};
+use crate::objective::curve::stored::{join, load, store};
 use crate::{BigRational, Choice, Share};
 
 #[pyclass(frozen, module = "plp_mv._native")]
@@ -66,6 +66,7 @@ impl Curve {
             let pieces = pieces.map(|piece| (piece.y_from, piece.y_to, piece.mean, piece.variance, piece.eta, piece.fixed_point, piece.local_minimum));
             Ok(dict!(py,
                 exact: matches!(self.0, Either::Exact(_)), beta: curve.objective().beta().cloned(),
+                curve_error_bound: curve.curve_error_bound(), error_bound_range: curve.error_bound_range(),
                 error_bound: curve.error_bound(), notices: curve.notices(), pieces: PyList::new(py, pieces)?,
                 optimum: (best.piece, best.y, best.mean, best.variance, best.eta, best.global),
                 effort: effort(curve.effort()),
@@ -100,8 +101,20 @@ impl Curve {
         })
     }
 
-    fn frontier(&self, py: Python) -> PyResult<Frontier> {
-        py.detach(|| Ok(Frontier(either!(map &self.0, curve => curve.frontier()?))))
+    /// With the model and the options of the curve, small variances far from its optimum are resolved.
+    fn frontier(&self, py: Python, source: Option<(PyRef<Model>, Options)>) -> PyResult<Frontier> {
+        let (curve, source) = (
+            self.0.clone(),
+            source.map(|(model, options)| (model.0.clone(), options)),
+        );
+        interruptible(py, move |cancelled| {
+            Ok(Frontier(match (curve, source) {
+                (Either::Float(curve), Some((Either::Float(model), options))) => Either::Float(
+                    crate::pipeline::frontier_of(&model, &options.settings(cancelled)?, &curve)?,
+                ),
+                (curve, _) => either!(map curve, curve => curve.frontier()?),
+            }))
+        })
     }
 }
 
@@ -134,7 +147,7 @@ fn answer<'py, T: Exported>(
             .map(|policy| (share.weight, share.mean, share.variance, policy))
     };
     Ok(dict!(py,
-        mean: choice.mean, variance: choice.variance, sharpe: choice.sharpe, rounded: choice.rounded,
+        mean: choice.mean, variance: choice.variance, sharpe: choice.sharpe, rounded: choice.rounded, notices: choice.notices,
         mixture: choice.mixture.into_iter().map(share).collect::<PyResult<Vec<_>>>()?,
         deterministic: share(choice.deterministic)?,
         randomized: stationary.map(|policy| chances(py, &policy)).transpose()?,
@@ -158,6 +171,10 @@ impl Frontier {
         py.detach(|| either!(&self.0, frontier => frontier.policy(point)))
             .map(|policy| exporter(&self.0)(py, policy))
             .transpose()
+    }
+
+    fn notices(&self) -> Vec<String> {
+        either!(&self.0, frontier => frontier.notices())
     }
 
     fn arc(&self) -> Vec<(f64, f64)> {

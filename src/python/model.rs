@@ -16,8 +16,8 @@ use super::curve::Curve;
 use super::options::{Options, named, number};
 use super::policy::Given;
 use super::{Cancelled, Dict, Either, dict, either, interruptible};
-use crate::curve::stored::splits;
 use crate::input::{Disk, Files};
+use crate::objective::curve::stored::splits;
 use crate::{BigRational, Error, Example, ModelBuilder, Number, ReadOptions, Result};
 
 /// The files that a model was read from, kept so that it pickles.

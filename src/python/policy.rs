@@ -67,13 +67,13 @@ fn plan_of<T: Number>(rows: &Rows, is_on_grid: bool, reward_size: f64) -> Result
         ));
     }
     numbered.sort_by(|a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| a.2.order(&b.2)));
-    let mut plan = crate::model::Plan::new(is_on_grid, reward_size);
+    let mut plan = crate::policy::Table::new(is_on_grid, reward_size);
     numbered
         .iter()
         .for_each(|(step, state, total, action)| plan.push(*step, *state, total, *action));
     // Without a model, each action stands for a pair.
     let pairs = (0..actions.texts.len() as u32).collect();
-    Ok(Policy::of_plan(
+    Ok(Policy::of_table(
         Arc::new(Labels::new(states.texts, actions.texts, pairs)),
         plan,
     ))
@@ -97,14 +97,14 @@ impl Plan {
     /// The arguments of the constructor after the rows.
     fn form(&self) -> Option<(bool, bool, f64)> {
         self.policy
-            .plan
+            .table
             .as_ref()
             .map(|plan| (self.exact, plan.is_on_grid, plan.reward_size))
     }
 
     fn count(&self) -> usize {
         self.policy
-            .plan
+            .table
             .as_ref()
             .map_or(0, |plan| plan.rows::<f64>().len())
     }

@@ -9,6 +9,7 @@ use super::windows::Plan;
 use crate::lp::path::{Change, Cursor, Line, Path, Solved, Step, Vertex, Window};
 use crate::lp::{Decomposition, OccupancyLp};
 use crate::monitor::Monitor;
+use crate::number::tolerance::VALUE_BUDGET;
 use crate::{Number, Result};
 
 /// The path over `window` in the model's own states and pairs, and any notice for the user.
@@ -16,7 +17,6 @@ pub(crate) fn walk<T: Number>(
     parts: &Decomposition<T>,
     window: &Window<T>,
     plan: Plan,
-    budget: f64,
     monitor: &Monitor,
 ) -> Result<(Path<T>, Option<String>)> {
     let (plan, largest_reward) = (
@@ -28,7 +28,7 @@ pub(crate) fn walk<T: Number>(
     );
     let walk = |lp: &Arc<OccupancyLp<T>>| {
         if !Solver::is_needless(lp) {
-            return Solver::new(lp, budget / parts.layers(), largest_reward, monitor)?
+            return Solver::new(lp, VALUE_BUDGET / parts.layers(), largest_reward, monitor)?
                 .walk(window, plan, monitor);
         }
         let Solved { policy, line, .. } = Solver::any_policy(lp);

@@ -8,12 +8,13 @@ use super::single::Solver;
 use crate::lp::path::{Line, Solved, Target};
 use crate::lp::{Column, Decomposition, QuotientLp};
 use crate::monitor::Monitor;
+use crate::number::tolerance::VALUE_BUDGET;
 use crate::{Number, Result};
 
 type Inner<T> = (Option<Box<Solver>>, Option<Solved<T>>);
 
 pub(crate) struct Oracle<'a, T> {
-    pub parts: &'a Decomposition<'a, T>,
+    pub parts: Decomposition<'a, T>,
     /// Each component's solver and its last solution, which lasts if the component has one policy.
     inner: Vec<Inner<T>>,
     outer: Option<(QuotientLp<T>, Solver)>,
@@ -25,8 +26,8 @@ pub(crate) struct Oracle<'a, T> {
 }
 
 impl<'a, T: Number> Oracle<'a, T> {
-    pub fn new(parts: &'a Decomposition<'a, T>, budget: f64, monitor: &'a Monitor) -> Result<Self> {
-        let (budget, largest_reward) = (budget / parts.layers(), parts.largest_reward());
+    pub fn new(parts: Decomposition<'a, T>, monitor: &'a Monitor) -> Result<Self> {
+        let (budget, largest_reward) = (VALUE_BUDGET / parts.layers(), parts.largest_reward());
         let solvers = parts
             .components
             .iter()

@@ -3,6 +3,7 @@
 mod api;
 mod conditioning;
 mod containers;
+mod extremes;
 mod formats;
 mod frontier;
 mod grids;

@@ -85,10 +85,14 @@ pub fn floats_keep_their_bound(toy: &Toy, points: &[(Q, Q)], forced: Option<Forc
         );
         let bound = curve.error_bound_at(&y).unwrap();
         assert!(error <= bound, "at {y}: {error} > {bound}");
-        // Only penalties are beyond the one bound of the whole curve.
-        let (low, high) = toy.reward_range();
         assert!(
-            error <= curve.error_bound() || high - low > q(200, 1),
+            error <= curve.curve_error_bound(),
+            "at {y}: {error} > {}",
+            curve.curve_error_bound()
+        );
+        let (from, to) = curve.error_bound_range();
+        assert!(
+            error <= curve.error_bound() || y < *from || *to < y,
             "at {y}: {error} > {}",
             curve.error_bound()
         );

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Context, facts, json, rounded};
 
+use crate::criterion::changed_pairs;
 use crate::model::escape::printable;
 use crate::{Curve, Frontier, Number};
 
@@ -40,6 +41,7 @@ fn data<T: Number>(
             scale.moments(&step.mean, &step.second).1.to_float()
         ])
     };
+    let vertices: Vec<_> = frontier.point_vertices().collect();
     let point = |(index, changes): (usize, Vec<(u32, u32)>)| {
         let point = &frontier.points()[index];
         let (mean_error, variance_error) = frontier.error_bounds_of(index);
@@ -49,7 +51,7 @@ fn data<T: Number>(
             .collect();
         json!({
             "from": point.beta_from.to_float(), "mean": point.mean.to_float(), "variance": point.variance.to_float(),
-            "vertex": frontier.vertices[index], "changes": changes, "errors": [mean_error, variance_error],
+            "vertex": vertices[index].first_place, "changes": changes, "errors": [mean_error, variance_error],
         })
     };
     let shown = |labels: &[Box<str>]| {
@@ -58,7 +60,12 @@ fn data<T: Number>(
             .map(|label| printable(label).into_owned())
             .collect::<Vec<_>>()
     };
-    let points = hull.changed_pairs(&frontier.vertices).enumerate();
+    let points = changed_pairs(
+        vertices
+            .iter()
+            .map(|vertex| (&*vertex.section.hull, vertex.place)),
+    )
+    .enumerate();
     json!({
         "beta": curve.objective().beta().map(T::to_float),
         "digits": context.digits() - 3,

@@ -1,0 +1,34 @@
+//! Which random quantity has its risk measured: the reward of one step, or a total.
+
+mod hull;
+mod interface;
+pub(crate) mod per_step;
+mod thin;
+mod total;
+
+pub(crate) use hull::{Hull, Rerouting, Route, changed_pairs, changes};
+pub(crate) use interface::{Answer, Criterion, Problem, Shortfall, Solves};
+
+use crate::monitor::Monitor;
+use crate::{Model, Number, Settings};
+
+/// The criterion that `settings` ask about.
+pub(crate) fn of<'a, T: Number>(
+    model: &'a Model<T>,
+    settings: &'a Settings<T>,
+    monitor: &'a Monitor,
+) -> Box<dyn Criterion<T> + 'a> {
+    match settings.horizon {
+        Some(horizon) => Box::new(total::Total {
+            model,
+            settings,
+            horizon,
+            monitor,
+        }),
+        None => Box::new(per_step::PerStep {
+            model,
+            settings,
+            monitor,
+        }),
+    }
+}

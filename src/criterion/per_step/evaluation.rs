@@ -1,0 +1,109 @@
+//! The criterion itself, and the evaluation of a stationary policy on its Markov chain.
+
+use super::chain::{for_chain, shares};
+use super::costs::Costs;
+use super::notices::received;
+use super::problem::Presolved;
+use crate::criterion::interface::{Criterion, Problem};
+use crate::lp::path::{Line, Target};
+use crate::monitor::Monitor;
+use crate::number::accurate_sum;
+use crate::number::tolerance::RECENTRINGS;
+use crate::presolve::Units;
+use crate::solver::Oracle;
+use crate::{Distribution, Earnings, Model, Number, RandomizedPolicy, Result, Rewards, Settings};
+
+pub(crate) struct PerStep<'a, T> {
+    pub model: &'a Model<T>,
+    pub settings: &'a Settings<T>,
+    pub monitor: &'a Monitor,
+}
+
+impl<T: Number> PerStep<'_, T> {
+    /// The line of a chain in units that suit it, and the error of its η.
+    fn measure(
+        &self,
+        chain: &Model<T>,
+        settings: &Settings<T>,
+    ) -> Result<(Units<T>, Line<T>, f64)> {
+        let (mut units, mut moves) = (Units::of(chain, &settings.objective)?, 0..RECENTRINGS);
+        loop {
+            let parts = Costs::Moments(units.scale.clone()).decompose(chain, settings)?;
+            let line = Oracle::new(parts, self.monitor)?
+                .solve(&Target::At(T::nought()), None)?
+                .line;
+            let error = units.unscaled(
+                units.scaled_error(&line, line.moment_error, line.mean.to_float()),
+                &line,
+            );
+            match units.centred_on(&line)? {
+                Some(own) if error > units.least_promise(&line) && moves.next().is_some() => {
+                    units = own
+                }
+                _ => return Ok((units, line, error)),
+            }
+        }
+    }
+}
+
+impl<T: Number> Criterion<T> for PerStep<'_, T> {
+    fn presolve(&self) -> Result<Box<dyn Problem<T> + '_>> {
+        Ok(Box::new(Presolved::new(
+            self.model,
+            self.settings,
+            self.monitor,
+        )?))
+    }
+
+    fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>> {
+        let chain = &self.model.chain(policy, self.settings.rewards)?;
+        let (settings, classes) = for_chain(chain, self.settings, self.monitor)?;
+        let (units, line, error) = self.measure(chain, &settings)?;
+        let [mean, variance, eta] = units.restore(&line);
+        units.certify(&eta, error, || {
+            received(chain, &settings, &chain.graph.first_pairs())
+        })?;
+        let (occupancy, occupancy_error_bound) = shares(chain, &settings, self.monitor)?;
+        Ok(Earnings {
+            mean,
+            variance,
+            eta,
+            error_bound: error + units.output_error(0.0),
+            occupancy,
+            classes: classes
+                .iter()
+                .map(|class| class.iter().map(|&state| state as usize).collect())
+                .collect(),
+            occupancy_error_bound,
+            effort: self.monitor.effort(),
+        })
+    }
+
+    fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>> {
+        let chain = self.model.chain(policy, self.settings.rewards)?;
+        let (shares, error) = shares(
+            &chain,
+            &for_chain(&chain, self.settings, self.monitor)?.0,
+            self.monitor,
+        )?;
+        let visited = shares
+            .iter()
+            .enumerate()
+            .filter(|(_, share)| !share.is_nought());
+        let paid = visited.flat_map(|(state, share)| {
+            chain
+                .outcomes(state, Rewards::Realized)
+                .into_iter()
+                .map(move |to| (to.reward.value, calc!(share * to.probability)))
+        });
+        let mut paid: Vec<(T, T)> = paid.collect();
+        paid.sort_by(|a, b| a.0.order(&b.0));
+        let merged = paid.chunk_by(|a, b| a.0 == b.0).map(|same| {
+            (
+                same[0].0.clone(),
+                accurate_sum(same.iter().map(|outcome| outcome.1.clone())),
+            )
+        });
+        Ok(Distribution::new(merged.collect(), None, error, 0.0))
+    }
+}

@@ -1,0 +1,17 @@
+//! The reward of one step, in the long run or weighted by a discount: the criterion of the paper.
+
+mod chain;
+mod costs;
+mod evaluation;
+mod notices;
+mod problem;
+mod stationary;
+mod transient;
+
+pub use chain::state_values;
+pub(crate) use costs::Costs;
+pub(crate) use evaluation::PerStep;
+pub(crate) use notices::received;
+#[cfg(feature = "cli")]
+pub(crate) use notices::{EPISODIC, INDIFFERENT};
+pub(crate) use stationary::of_mixture;

@@ -1,0 +1,144 @@
+//! The greatest CVaR: the mean of the worst share α of the outcomes.
+//!
+//! It is the greatest value over y of y − S(y)/α, where S(y) is the least expected shortfall E(y − X)⁺ of any policy.
+//! For each y that is an ordinary MDP, as M(y) is, and the best y is a value that X takes.
+
+use super::Question;
+use super::solve::solve;
+use crate::criterion::{Answer, Shortfall};
+use crate::{Distribution, Effort, Method, Number, Policy, Result};
+
+/// What [`solve_cvar`](crate::solve_cvar) found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CvarSolution<T = f64> {
+    /// The mean of the worst share of the outcomes.
+    pub cvar: T,
+    /// The best of those outcomes.
+    pub value_at_risk: T,
+    /// The policy.
+    pub policy: Policy,
+    /// Its outcomes, with their mean and variance.
+    pub distribution: Distribution<T>,
+    /// How far `cvar` can be from the policy's true CVaR, and from the greatest.
+    pub error_bound: f64,
+    /// What the user should know about the answer.
+    pub notices: Vec<String>,
+    /// What it cost.
+    pub effort: Effort,
+}
+
+/// The place of the best of the ascending `thresholds`, with the greatest mean among equals; and a bound on the CVaR
+/// of any policy.
+///
+/// S never falls, and rises no faster than y. So two solves bound it between them, and most thresholds need none.
+fn best_threshold<T: Number>(
+    thresholds: &[T],
+    alpha: &T,
+    mut solve: impl FnMut(usize) -> Result<Shortfall<T>>,
+) -> Result<(usize, T)> {
+    let mut known = std::collections::BTreeMap::new();
+    let error = |at: usize, own: &Shortfall<T>| {
+        T::slack(
+            own.error / alpha.to_float() + 4.0 * f64::EPSILON * thresholds[at].to_float().abs(),
+        )
+    };
+    let cvar = |at: usize, shortfall: &T| calc!(thresholds[at] - shortfall / alpha);
+    let (mut pending, mut assured) = (vec![(0, thresholds.len() - 1)], None::<T>);
+    while let Some((low, high)) = pending.pop() {
+        for at in [low, high] {
+            if let std::collections::btree_map::Entry::Vacant(place) = known.entry(at) {
+                let own: &Shortfall<T> = place.insert(solve(at)?);
+                assured = assured
+                    .into_iter()
+                    .chain([calc!(cvar(at, &own.value) - error(at, own))])
+                    .reduce(T::larger);
+            }
+        }
+        let [left, right] =
+            [low, high].map(|at| calc!(known[&at].value - T::slack(known[&at].error)));
+        let least = |at: usize| {
+            left.clone().larger(calc!(
+                right
+                    - (thresholds[high] - thresholds[at])
+                    - T::slack(4.0 * f64::EPSILON * thresholds[high].to_float().abs())
+            ))
+        };
+        let open: Vec<usize> = (low + 1..high)
+            .filter(|&at| assured.iter().all(|best| !cvar(at, &least(at)).below(best)))
+            .collect();
+        if let Some(&middle) = open.get(open.len() / 2) {
+            pending.extend([(low, middle), (middle, high)]);
+        }
+    }
+    let most = |(&at, own): (&usize, &Shortfall<T>)| calc!(cvar(at, &own.value) + error(at, own));
+    let tied = known
+        .iter()
+        .filter(|&entry| assured.iter().all(|best| !most(entry).below(best)));
+    let best = tied
+        .max_by(|a, b| a.1.mean.order(&b.1.mean).then(b.0.cmp(a.0)))
+        .map_or(0, |(&at, _)| at);
+    Ok((
+        best,
+        known
+            .iter()
+            .map(most)
+            .reduce(T::larger)
+            .unwrap_or_else(T::nought),
+    ))
+}
+
+/// The policy with the greatest CVaR + `mean_weight`·mean/α, and a bound on that for any policy.
+fn best<T: Number>(question: Question<T>, alpha: &T, mean_weight: &T) -> Result<(Answer<T>, T)> {
+    let shortfalls = question.problem.shortfalls(alpha, mean_weight)?;
+    let (best, most) = best_threshold(shortfalls.thresholds(), alpha, |at| shortfalls.least(at))?;
+    Ok((shortfalls.postsolve(best)?, most))
+}
+
+/// The policy with the greatest mean, which is the CVaR of the whole; its notices, and a bound on the mean of any.
+fn neutral<T: Number>(question: Question<T>) -> Result<(Answer<T>, T, Vec<String>)> {
+    let settings = &question
+        .settings
+        .clone()
+        .beta(T::nought())
+        .method(Method::Bound);
+    let found = solve(Question {
+        settings,
+        ..question
+    })?;
+    let most = calc!(found.mean + T::slack(found.error_bound - question.problem.grid_error()));
+    Ok((
+        Answer {
+            policy: found.policy,
+            distribution: found.distribution,
+            notice: None,
+            error: 0.0,
+        },
+        most,
+        found.notices,
+    ))
+}
+
+pub(crate) fn solve_cvar<T: Number>(question: Question<T>, alpha: &T) -> Result<CvarSolution<T>> {
+    let (mut answer, most, notices) = if *alpha == T::unit() {
+        neutral(question).map(|(answer, most, notices)| (answer, most, Some(notices)))?
+    } else {
+        best(question, alpha, &T::nought()).map(|(answer, most)| (answer, most, None))?
+    };
+    let distribution = question.distribution(&mut answer)?;
+    let (cvar, spread) = (
+        distribution.cvar(alpha)?,
+        alpha.to_float() * distribution.variance.to_float().sqrt(),
+    );
+    let mut notices = notices.map_or_else(|| question.notices(&answer.policy, spread), Ok)?;
+    notices.extend(answer.notice);
+    Ok(CvarSolution {
+        error_bound: distribution.cvar_error_bound(alpha)? + calc!(most - cvar).to_float().max(0.0),
+        cvar,
+        value_at_risk: distribution.value_at_risk(alpha)?,
+        policy: answer.policy,
+        distribution,
+        notices,
+        effort: question.monitor.effort(),
+    })
+}

@@ -1,0 +1,47 @@
+//! What the pipeline hands to an objective.
+
+use crate::criterion::{Answer, Criterion, Problem};
+use crate::monitor::Monitor;
+use crate::number::Numeral;
+use crate::{Distribution, Number, Policy, Result, Settings};
+
+pub(crate) struct Question<'a, T> {
+    pub criterion: &'a dyn Criterion<T>,
+    pub problem: &'a dyn Problem<T>,
+    pub settings: &'a Settings<T>,
+    pub monitor: &'a Monitor,
+}
+
+impl<T> Clone for Question<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Question<'_, T> {}
+
+impl<T: Number> Question<'_, T> {
+    /// The notices for any answer with this policy. A grid that can move X by more than `spread` comes first.
+    pub fn notices(&self, policy: &Policy, spread: f64) -> Result<Vec<String>> {
+        let moved = self.problem.grid_error();
+        let void = (moved > spread).then(|| {
+            format!(
+                "the error bound exceeds the spread of the answer, so the figures say little: the grid can move a total \
+                 by {}. Give a finer grid, or none",
+                moved.write()
+            )
+        });
+        Ok(void
+            .into_iter()
+            .chain(self.problem.notices(policy)?)
+            .collect())
+    }
+
+    /// The outcomes of an answer's policy.
+    pub fn distribution(&self, answer: &mut Answer<T>) -> Result<Distribution<T>> {
+        answer
+            .distribution
+            .take()
+            .map_or_else(|| self.criterion.distribution(&(&answer.policy).into()), Ok)
+    }
+}

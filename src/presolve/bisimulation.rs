@@ -1,0 +1,305 @@
+//! Merging states that behave alike (probabilistic bisimulation).
+//!
+//! Two states are bisimilar if their actions pair off, with equal rewards and equal chances of each class of bisimilar states.
+//! A policy of the merged model then gives the same distribution of the reward from every state of a class, and no
+//! policy of the original does better; so the whole hull is kept.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use foldhash::quality::FixedState;
+
+use crate::Number;
+use crate::model::components::NONE;
+use crate::model::{Graph, Groups, Labels, Model, Payment, Payments};
+use crate::number::accurate_sum;
+
+/// A model with one state for each class of bisimilar states.
+pub(crate) struct Merged<T> {
+    pub model: Model<T>,
+    labels: Arc<Labels>,
+    /// The class of each original state, and the states of each class.
+    pub classes: Vec<u32>,
+    members: Groups<u32>,
+    /// For each original state, its own pair for each of its class's.
+    pairs: Groups<u32>,
+}
+
+fn mix(a: u64, b: u64) -> u64 {
+    FixedState::default().hash_one((a, b))
+}
+
+/// A hash of a set of hashes, in whatever order and however often each comes.
+fn of_set(hashes: &mut Vec<u64>) -> u64 {
+    hashes.sort_unstable();
+    hashes.dedup();
+    hashes.drain(..).fold(0, mix)
+}
+
+struct Refinement<'a, T> {
+    model: &'a Model<T>,
+    classes: Vec<u32>,
+    /// A hash of what each pair pays.
+    paid: Vec<u64>,
+    entries: Vec<(u32, T)>,
+}
+
+impl<T: Number> Refinement<'_, T> {
+    /// The chance of each class after a pair, by class.
+    fn row(&mut self, pair: usize) -> &[(u32, T)] {
+        let (graph, entries) = (&self.model.graph, &mut self.entries);
+        entries.clear();
+        entries.extend(graph.entries(pair).map(|at| {
+            (
+                self.classes[graph.targets[at] as usize],
+                self.model.probabilities[at].clone(),
+            )
+        }));
+        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| a.1.order(&b.1)));
+        if entries.windows(2).any(|two| two[0].0 == two[1].0) {
+            let sum = |same: &[(u32, T)]| {
+                if same.len() == entries.len() {
+                    T::unit()
+                } else {
+                    accurate_sum(same.iter().map(|entry| entry.1.clone()))
+                }
+            };
+            *entries = entries
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|same| (same[0].0, sum(same)))
+                .collect();
+        }
+        entries
+    }
+
+    fn pair_hash(&mut self, pair: usize) -> u64 {
+        let mut hasher = FixedState::with_seed(self.paid[pair]).build_hasher();
+        for (class, chance) in self.row(pair) {
+            class.hash(&mut hasher);
+            chance.feed(&mut hasher);
+        }
+        hasher.finish()
+    }
+
+    /// Splits the classes until their states' hashes agree. Only the predecessors of a state that changed its class
+    /// are looked at again. `None` once there are more than `most` classes.
+    fn refine(&mut self, most: usize) -> Option<usize> {
+        let graph = self.model.graph.clone();
+        let (count, mut hashes) = (graph.state_count(), Vec::new());
+        // The size of each class, and the hash of those of its states that are not pending.
+        let (mut sizes, mut common) = (vec![count], vec![0]);
+        let (mut pending, mut is_pending): (Vec<u32>, _) =
+            ((0..count as u32).collect(), vec![false; count]);
+        while !pending.is_empty() {
+            let mut signed = Vec::with_capacity(pending.len());
+            pending.sort_unstable();
+            for state in pending.drain(..) {
+                hashes.extend(graph.pairs(state as usize).map(|pair| self.pair_hash(pair)));
+                signed.push((self.classes[state as usize], of_set(&mut hashes), state));
+                is_pending[state as usize] = false;
+            }
+            signed.sort_unstable();
+            let mut moved = Vec::new();
+            for class in signed.chunk_by(|a, b| a.0 == b.0) {
+                let (old, groups) = (class[0].0 as usize, || class.chunk_by(|a, b| a.1 == b.1));
+                if class.len() == sizes[old] {
+                    common[old] = groups()
+                        .max_by_key(|group| group.len())
+                        .map_or(0, |group| group[0].1);
+                }
+                let staying = common[old];
+                for group in groups().filter(|group| group[0].1 != staying) {
+                    group
+                        .iter()
+                        .for_each(|entry| self.classes[entry.2 as usize] = sizes.len() as u32);
+                    moved.extend(group.iter().map(|entry| entry.2));
+                    sizes[old] -= group.len();
+                    sizes.push(group.len());
+                    common.push(group[0].1);
+                }
+            }
+            if sizes.len() > most {
+                return None;
+            }
+            let backward = graph.backward();
+            let rows = moved
+                .iter()
+                .flat_map(|&state| backward.entries.get(state as usize));
+            for &(_, state) in rows.flat_map(|&(row, _)| backward.pairs.get(row as usize)) {
+                if sizes[self.classes[state as usize] as usize] > 1
+                    && !std::mem::replace(&mut is_pending[state as usize], true)
+                {
+                    pending.push(state);
+                }
+            }
+        }
+        Some(sizes.len())
+    }
+
+    /// Whether two pairs are truly alike, whatever their hashes say.
+    fn are_alike(&mut self, pair: usize, other: usize, other_row: &[(u32, T)]) -> bool {
+        let Model {
+            payments,
+            other: second,
+            ..
+        } = self.model;
+        let outcomes = |pair: usize| {
+            payments
+                .varying(pair)
+                .iter()
+                .map(|to| (&to.probability, &to.reward))
+        };
+        payments.first(pair) == payments.first(other)
+            && outcomes(pair).eq(outcomes(other))
+            && second.iter().all(|second| second[pair] == second[other])
+            && self.row(pair) == other_row
+    }
+}
+
+impl<T: Number> Merged<T> {
+    /// The merged model, if it has at most `most` states.
+    pub fn of(model: &Model<T>, most: usize) -> Option<Self> {
+        let (graph, count) = (&*model.graph, model.graph.state_count());
+        let paid = |pair: usize| {
+            let mut hasher = FixedState::default().build_hasher();
+            model
+                .payments
+                .of_pair(pair)
+                .chain(model.other.as_ref().map(|other| &other[pair]))
+                .for_each(|reward| reward.feed(&mut hasher));
+            model
+                .payments
+                .varying(pair)
+                .iter()
+                .for_each(|to| to.probability.feed(&mut hasher));
+            mix(hasher.finish(), model.payments.first(pair).low.to_bits())
+        };
+        let paid: Vec<u64> = (0..graph.rows.len()).map(paid).collect();
+        // The rewards alone often tell the states apart.
+        let mut kinds: Vec<u64> = (0..count)
+            .filter_map(|state| paid[graph.pairs(state)].iter().copied().min())
+            .collect();
+        kinds.sort_unstable();
+        (kinds.chunk_by(u64::eq).count() <= most).then_some(())?;
+        let mut own = Refinement {
+            model,
+            classes: vec![0; count],
+            paid,
+            entries: Vec::new(),
+        };
+        let found = own.refine(most)?;
+        // Classes are numbered in the order of their first states.
+        let (mut numbers, mut firsts) = (vec![NONE; found], Vec::new());
+        for (state, class) in own.classes.iter_mut().enumerate() {
+            if numbers[*class as usize] == NONE {
+                numbers[*class as usize] = firsts.len() as u32;
+                firsts.push(state);
+            }
+            *class = numbers[*class as usize];
+        }
+
+        let (mut merged, mut probabilities, mut payments) =
+            (Graph::default(), Vec::new(), Payments::with_capacity(found));
+        let (mut originals, mut hashes, mut rows) = (Vec::<usize>::new(), Vec::new(), Vec::new());
+        for &state in &firsts {
+            let begin = hashes.len();
+            for pair in graph.pairs(state) {
+                let hash = own.pair_hash(pair);
+                if hashes[begin..].contains(&hash) {
+                    continue;
+                }
+                let mut row = own.row(pair).to_vec();
+                rows.push(row.clone());
+                row.sort_by(|a, b| b.1.order(&a.1));
+                merged.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
+                probabilities.extend(row.into_iter().map(|entry| entry.1));
+                match model.payments.varying(pair) {
+                    [] => payments.push_sure(model.payments.first(pair).clone()),
+                    all => payments.push(
+                        all.iter()
+                            .map(|to| Payment {
+                                next: own.classes[to.next as usize],
+                                ..to.clone()
+                            })
+                            .collect(),
+                    ),
+                }
+                hashes.push(hash);
+                originals.push(pair);
+            }
+            merged.pair_starts.push(originals.len() as u32);
+        }
+        let mut pairs = Groups {
+            starts: vec![0],
+            items: Vec::new(),
+        };
+        for state in 0..count {
+            let (theirs, begin) = (merged.pairs(own.classes[state] as usize), pairs.items.len());
+            pairs.items.resize(begin + theirs.len(), NONE);
+            for pair in graph.pairs(state).rev() {
+                let hash = own.pair_hash(pair);
+                let twin = theirs.clone().find(|&twin| {
+                    hashes[twin] == hash && own.are_alike(pair, originals[twin], &rows[twin])
+                })?;
+                pairs.items[begin + twin - theirs.start] = pair as u32;
+            }
+            pairs.starts.push(pairs.items.len() as u32);
+        }
+        if pairs.items.contains(&NONE) {
+            return None;
+        }
+        let labels = &model.labels;
+        let states = firsts
+            .iter()
+            .map(|&state| labels.states[state].clone())
+            .collect();
+        let mut smaller = Model::of_pairs(
+            Labels::new(
+                states,
+                labels.actions.clone(),
+                originals
+                    .iter()
+                    .map(|&pair| labels.pair_actions[pair])
+                    .collect(),
+            ),
+            merged,
+            probabilities,
+            payments,
+        );
+        smaller.scale = model.scale.clone();
+        smaller.other = model
+            .other
+            .as_ref()
+            .map(|other| originals.iter().map(|&pair| other[pair].clone()).collect());
+        let members = Groups::new(firsts.len(), || own.classes.iter().copied().zip(0..));
+        Some(Self {
+            model: smaller,
+            labels: labels.clone(),
+            classes: own.classes,
+            members,
+            pairs,
+        })
+    }
+
+    pub fn labels(&self) -> Arc<Labels> {
+        self.labels.clone()
+    }
+
+    /// The original `(state, pair)` that carry out the choice of `pair` in `class`.
+    pub fn choices(&self, class: u32, pair: u32) -> impl Iterator<Item = (u32, u32)> {
+        let place = (pair - self.model.graph.pair_starts[class as usize]) as usize;
+        self.members
+            .get(class as usize)
+            .iter()
+            .map(move |&state| (state, self.pairs.get(state as usize)[place]))
+    }
+
+    /// The pairs of the original model that do what `pairs` do.
+    pub fn pairs(&self, pairs: &[u32]) -> Vec<u32> {
+        let own = |(state, &class): (usize, &u32)| {
+            self.pairs.get(state)
+                [(pairs[class as usize] - self.model.graph.pair_starts[class as usize]) as usize]
+        };
+        self.classes.iter().enumerate().map(own).collect()
+    }
+}
