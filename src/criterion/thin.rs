@@ -2,6 +2,7 @@
 
 use crate::Number;
 use crate::lp::path::{Change, Path, Step};
+use crate::number::tolerance::ERROR_RATIO;
 
 /// Leaves out every vertex that it can while the path's gap stays within `allowed`.
 pub(super) fn thinned<T: Number>(mut path: Path<T>, allowed: f64) -> Path<T> {
@@ -19,14 +20,12 @@ pub(super) fn thinned<T: Number>(mut path: Path<T>, allowed: f64) -> Path<T> {
                     .all(|from| from.below(&crossing))
             });
         let is_inside = crossing.is_number() && left < own && own < right;
-        is_inside.then(|| {
-            (
-                calc!(step(left).line.at(&crossing) - step(own).line.at(&crossing))
-                    .to_float()
-                    .max(0.0),
-                crossing,
-            )
-        })
+        // Both are equally far above it, but the rounding of a penalised line may hide that.
+        let above = |end: usize| {
+            let (end, own) = (&step(end).line, &step(own).line);
+            calc!((end.second - own.second) - crossing * (end.mean - own.mean)).to_float()
+        };
+        is_inside.then(|| (above(left).max(above(right)).max(0.0), crossing.clone()))
     };
     let mut thin = Path {
         to: path.to.clone(),
@@ -66,17 +65,38 @@ pub(super) fn thinned<T: Number>(mut path: Path<T>, allowed: f64) -> Path<T> {
         let covered = (first..path.steps.len()).take_while(|&index| {
             index <= measured || high.is_none_or(|high| path.ends(index)[0] < high)
         });
-        let error = covered
-            .map(|index| path.steps[index].error)
-            .fold(0.0, f64::max)
-            + step(kept).line.moment_error;
-        thin.push(Step {
-            from: std::mem::replace(&mut from, end),
-            line: step(kept).line.clone(),
-            changes,
-            moved: true,
-            error,
-        });
+        let (mut changes, mut last_error) = (Some(changes), f64::NAN);
+        for index in covered {
+            let own = &path.steps[index];
+            let error = own.error + step(kept).line.moment_error;
+            // The large rounding of a step among penalties must not spread to the ordinary ones.
+            let is_alike = error <= ERROR_RATIO * last_error && last_error <= ERROR_RATIO * error;
+            let is_inside = own.from.iter().all(|own| {
+                from.iter().all(|from| from.below(own)) && end.iter().all(|end| own.below(end))
+            });
+            match thin
+                .steps
+                .last_mut()
+                .filter(|_| changes.is_none() && (is_alike || !is_inside))
+            {
+                Some(last) => last.error = last.error.max(error),
+                None => {
+                    thin.push(Step {
+                        from: if changes.is_some() {
+                            from.clone()
+                        } else {
+                            own.from.clone()
+                        },
+                        line: step(kept).line.clone(),
+                        moved: changes.is_some(),
+                        changes: changes.take().unwrap_or_default(),
+                        error,
+                    });
+                    last_error = error;
+                }
+            }
+        }
+        from = end;
         (thin.gap, kept, applied) = (thin.gap.max(path.gap + gap), next, measured + 1);
         if kept == vertices.len() {
             return thin.tidied();

@@ -1,7 +1,7 @@
 //! The record of a walk: a first policy, then the changes at each critical point.
 
 use crate::number::Scalar;
-use crate::number::tolerance::{REWARD_ERROR, Size};
+use crate::number::tolerance::{ERROR_RATIO, REWARD_ERROR, Size};
 
 /// Which way along λ a walk faces. Facing left it works on −λ, so that its own parameter always grows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -389,7 +389,7 @@ impl<T: Scalar> Path<T> {
             let error = |index: usize| self.steps[index].line.moment_error;
             let least = (run[0]..run[1]).map(error).fold(f64::INFINITY, f64::min);
             let measured_step = (run[0]..run[1])
-                .rfind(|&index| error(index) <= 64.0 * least)
+                .rfind(|&index| error(index) <= ERROR_RATIO * least)
                 .unwrap_or(run[0]);
             let line = self.steps[measured_step].line.clone();
             for index in (run[0]..run[1]).filter(|&index| !T::EXACT && index != measured_step) {

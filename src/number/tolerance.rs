@@ -66,8 +66,11 @@ pub(crate) const COARSE_SCALE: f64 = 1e3;
 /// Up to this scaled second moment, the rounding of a minimum of the curve is no reason to prefer another.
 pub(crate) const ORDINARY_SECOND: f64 = 64.0;
 
+/// Errors within this factor of each other are of one size.
+pub(crate) const ERROR_RATIO: f64 = 64.0;
+
 /// A solve may take this share of the promise. The gap of a search and the rounding of its bounds take the rest.
-pub(crate) const SOLVE_SHARE: f64 = 0.25;
+pub(crate) const SOLVE_SHARE: f64 = 0.125;
 
 /// Vertices whose means differ by less than this share of their distance from the centre are walked again together.
 pub(crate) const CLUSTER: f64 = 1e-3;

@@ -7,7 +7,7 @@ use crate::criterion::per_step::{Costs, of_mixture};
 use crate::criterion::{Hull, changes};
 use crate::lp::path::Line;
 use crate::model::Scale;
-use crate::number::tolerance::REWARD_ERROR;
+use crate::number::tolerance::{PROMISE_RELATIVE, REWARD_ERROR, Size};
 use crate::{Effort, Error, Model, Number, Policy, RandomizedPolicy, Result, Settings};
 
 /// Which way the second reward should go.
@@ -113,6 +113,11 @@ impl<T: Number> Columns<T> {
     }
 }
 
+/// The rounding of a line's mean (0) or second column (1). A penalty on the way can make the bound far wider than that.
+fn noise<T: Number>(line: &Line<T>, at: usize) -> f64 {
+    line.errors()[at].min(PROMISE_RELATIVE * [line.size().mean, line.size().second][at])
+}
+
 pub(crate) fn tradeoff<T: Number>(
     question: Question<T>,
     model: &Model<T>,
@@ -128,7 +133,7 @@ pub(crate) fn tradeoff<T: Number>(
     // A vertex that only ties in one mean and loses in the other is no point of the trade-off.
     let exceeds = |a: &Line<T>, b: &Line<T>, at: usize| {
         let [a_value, b_value] = [a, b].map(|line| if at == 0 { &line.mean } else { &line.second });
-        T::slack(a.errors()[at] + b.errors()[at] + REWARD_ERROR).below(&calc!(a_value - b_value))
+        T::slack(noise(a, at) + noise(b, at) + REWARD_ERROR).below(&calc!(a_value - b_value))
     };
     let mut vertices: Vec<usize> = Vec::new();
     for vertex in (0..hull.vertices.len()).rev() {
@@ -177,18 +182,18 @@ impl<T: Number> Tradeoff<T> {
     /// both. They are 0 for exact numbers.
     pub fn error_bounds(&self) -> (f64, f64) {
         let Columns { reward, other } = &self.columns;
-        let steps = self.hull.path.steps.iter().filter(|_| !T::EXACT);
-        let error = steps.map(|step| {
-            2.0 * (step.error + step.line.moment_error + REWARD_ERROR)
-                * step.line.size().mean.max(step.line.size().second)
-        });
-        let error = error.fold(0.0, f64::max);
-        [reward, other]
-            .map(|scale| {
-                error * scale.unit.to_float().abs()
-                    + T::roundoff().to_float() * 4.0 * scale.centre.to_float().abs()
-            })
-            .into()
+        let steps = || self.hull.path.steps.iter().filter(|_| !T::EXACT);
+        let bound = |scale: &Scale<T>, size: fn(Size) -> f64| {
+            let errors = steps().map(|step| {
+                2.0 * (step.error + step.line.moment_error + REWARD_ERROR) * size(step.line.size())
+            });
+            errors.fold(0.0, f64::max) * scale.unit.to_float().abs()
+                + T::roundoff().to_float() * 4.0 * scale.centre.to_float().abs()
+        };
+        (
+            bound(reward, |size| size.mean),
+            bound(other, |size| size.second),
+        )
     }
 
     /// The notices of the whole hull, and the first of these points that has one.
@@ -229,15 +234,15 @@ impl<T: Number> Tradeoff<T> {
                 calc!(limit - point.other)
             }
         };
-        let noise = |at: usize| {
+        let slack = |at: usize| {
             let line = self.hull.line(self.vertices[at]);
             T::slack(
-                (line.errors()[1] + REWARD_ERROR) * self.columns.other.unit.to_float().abs()
+                (noise(line, 1) + REWARD_ERROR) * self.columns.other.unit.to_float().abs()
                     + 4.0 * f64::EPSILON * limit.to_float().abs(),
             )
         };
         let Some(first) =
-            (0..self.points.len()).find(|&at| !noise(at).below(&over(&self.points[at])))
+            (0..self.points.len()).find(|&at| !slack(at).below(&over(&self.points[at])))
         else {
             let [boldest, best] =
                 [0, self.points.len() - 1].map(|at| self.points[at].other.to_float());
@@ -252,7 +257,7 @@ impl<T: Number> Tradeoff<T> {
             mut other,
         } = self.points[first].clone();
         let mut mixture = vec![(first, T::unit())];
-        if first > 0 && noise(first).below(&over(&self.points[first]).negated()) {
+        if first > 0 && slack(first).below(&over(&self.points[first]).negated()) {
             let before = &self.points[first - 1];
             let weight = calc!((limit - before.other) / (other - before.other));
             (mean, other) = (

@@ -44,7 +44,7 @@ impl<T: Number> Units<T> {
     }
 
     /// The units that are centred on a policy with this line and as wide as its standard deviation, if the policy's
-    /// moments would be markedly smaller in them. Its variance is a difference of those, and loses as many digits.
+    /// moments would be markedly nearer to 1 in them. Errors are reckoned against those, and a variance is their difference.
     pub fn centred_on(&self, line: &Line<T>) -> Result<Option<Self>> {
         let (size, unit) = (line.size(), self.scale.unit.to_float());
         let variance = calc!(line.second - line.mean.squared()).to_float() - line.variance_error();
@@ -53,7 +53,9 @@ impl<T: Number> Units<T> {
             .scale
             .moved(self.scale.reading(&line.mean), T::from_float(spread));
         let units = Self::new(scale, &self.objective, self.floor)?;
-        let is_finer = RECENTRING_GAIN * units.scale.unit.to_float() < size.second.sqrt() * unit;
+        let own_unit = units.scale.unit.to_float();
+        let is_finer = RECENTRING_GAIN * own_unit < size.second.sqrt() * unit
+            || own_unit > RECENTRING_GAIN.powi(4) * unit;
         Ok(
             (!T::EXACT && is_finer && units.shift.is_some() == self.shift.is_some())
                 .then_some(units),
@@ -73,7 +75,8 @@ impl<T: Number> Units<T> {
             return Ok(());
         }
         let promise = self.promise(eta, range()?);
-        if error <= promise {
+        // No y can be placed more finely than the mean is written.
+        if error <= promise.max(self.output_error(0.0)) {
             return Ok(());
         }
         Err(Error::Uncertified(format!(

@@ -74,8 +74,7 @@ impl Case {
         });
         let settings = Settings::new()
             .objective(objective)
-            .start(Start::State("0".into()))
-            .threads(1);
+            .start(Start::State("0".into()));
         let settings = self.horizon.into_iter().fold(settings, Settings::horizon);
         self.discount
             .map(number)

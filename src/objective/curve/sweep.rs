@@ -66,13 +66,19 @@ fn certify<T: Number>(question: Question<T>, curve: &Curve<T>) -> Result<()> {
 }
 
 /// Whether the unit is so much wider than the optimum's own spread that the pieces near it may have been missed.
-fn is_coarse<T: Number>(curve: &Curve<T>) -> bool {
+fn is_coarse<T: Number>(question: Question<T>, curve: &Curve<T>) -> Result<bool> {
     let (units, best) = (&curve.units, curve.optimum());
-    let spread = (2.0 * best.variance.to_float().sqrt())
-        .max(units.floor)
-        .max(curve.distance());
-    curve.optimum_error > units.promise(&best.eta, curve.distance())
-        && units.scale.unit.to_float() > COARSE_SCALE * spread
+    if question.settings.tolerance.is_some()
+        || curve.optimum_error <= units.promise(&best.eta, curve.distance())
+    {
+        return Ok(false);
+    }
+    // A penalty that is received once in an age widens the range, but must not set the scale.
+    let spread = question
+        .problem
+        .received(&best.policy)?
+        .min(COARSE_SCALE * best.variance.to_float().sqrt());
+    Ok(units.scale.unit.to_float() > COARSE_SCALE * spread.max(units.floor).max(curve.distance()))
 }
 
 /// All lines of a hull share one scale, and only those near its centre have all their digits. If the optimum turns out
@@ -95,10 +101,7 @@ fn centred_on_optimum<T: Number>(question: Question<T>, first: Curve<T>) -> Resu
     } else {
         walk(question, units)?
     };
-    Ok(curve.confirmed(
-        &found.units.restore(&found.solved.line)[2],
-        found.error + found.units.output_error(0.0),
-    ))
+    Ok(curve.confirmed(&found.units.restore(&found.solved.line)[2], found.error))
 }
 
 pub(crate) fn sweep<T: Number>(question: Question<T>) -> Result<Curve<T>> {
@@ -106,8 +109,7 @@ pub(crate) fn sweep<T: Number>(question: Question<T>) -> Result<Curve<T>> {
         question,
         question.problem.units(&question.settings.objective)?,
     )?;
-    let is_exact_enough = question.settings.tolerance.is_some() || !is_coarse(&curve);
-    if !T::EXACT && (!is_exact_enough || certify(question, &curve).is_err()) {
+    if !T::EXACT && (is_coarse(question, &curve)? || certify(question, &curve).is_err()) {
         curve = centred_on_optimum(question, curve)?;
     }
     certify(question, &curve)?;

@@ -202,7 +202,10 @@ impl<T: Number> Frontier<T> {
         };
         self.require_resolved(best, &limit)?;
         let (left, room) = (&all[best], calc!(limit - all[best].variance));
-        let Some(right) = all.get(best + 1).filter(|_| left.noise[1].below(&room)) else {
+        let Some(right) = all
+            .get(best + 1)
+            .filter(|right| left.noise[1].below(&room) && left.mean.below(&right.mean))
+        else {
             return Ok(self.pure(best));
         };
         // The smaller root of w² − (Δvariance/d² + 1)w + room/d² = 0, never overestimated.

@@ -58,6 +58,9 @@ impl<T: Number> Sample<T> {
         let distance = calc!(own_y - line.mean);
         let carried =
             weight * line.errors()[0] * (2.0 * distance.to_float().abs() + line.errors()[0]);
+        // The y of the two scales differ by a rounding.
+        let moved = calc!(y * distance * ratio * T::roundoff()).to_float().abs();
+        let error = error + 8.0 * moved;
         let allowed_error =
             SOLVE_SHARE * units.least_promise(line) / units.variance_weight() * weight;
         let second = line.second.to_float().abs();

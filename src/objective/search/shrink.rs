@@ -57,6 +57,10 @@ impl<T: Number> Search<'_, T> {
     ///
     /// A solve far out among penalties cannot tell ordinary policies apart, so its interval stops short by its error.
     fn dominated(&self, sample: &Sample<T>) -> Interval<T> {
+        // Half way to a penalty whose square nearly overflows, it ties with the ordinary rewards and nothing is certified.
+        if !sample.error.is_finite() {
+            return Interval::closed(sample.y.clone(), sample.y.clone());
+        }
         let radius = calc!(sample.y - sample.mean);
         let share = 2.0 * sample.error / radius.to_float().powi(2);
         let is_loose = sample.error > self.ordinary_error() && share < 0.5;
@@ -88,7 +92,9 @@ impl<T: Number> Search<'_, T> {
             .reduce(T::larger)?;
         let is_spent = width <= f64::EPSILON * (4.0 * size).max(f64::EPSILON);
         let noise = 2.0 * samples[samples.len() - 1].error.min(self.ordinary_error());
-        (is_spent || self.hidden(&least, &interval.to) <= self.best().allowed_gap + noise)
+        (is_spent
+            || self.hidden(&least, &interval.to) + self.best().doubt
+                <= self.best().allowed_gap + noise)
             .then_some(least)
     }
 }
