@@ -32,7 +32,7 @@ impl<T: Number> Objective<T> {
     pub(crate) fn value(&self, mean: &T, variance: &T, y: &T) -> T {
         let pseudo_variance = || calc!(variance + calc!(y - mean).squared());
         match self.beta() {
-            Some(beta) if beta.is_nought() => mean.negated(),
+            Some(beta) if beta.vanishes() => mean.negated(),
             Some(beta) => calc!(beta * pseudo_variance() - mean),
             None => pseudo_variance(),
         }
@@ -40,7 +40,7 @@ impl<T: Number> Objective<T> {
 
     pub(crate) fn validate(&self) -> Result<()> {
         match self.beta() {
-            Some(beta) if !beta.is_number() || beta.below(&T::nought()) => {
+            Some(beta) if !beta.is_number() || beta.below(&T::zeroed()) => {
                 Err(Error::Setting(format!(
                     "beta is {}, but must be a finite number, 0 or more",
                     beta.write()
@@ -339,13 +339,13 @@ impl<T: Number> Settings<T> {
             ));
         }
         if self.grid.as_ref().is_some_and(|grid| {
-            self.horizon.is_none() || !grid.is_number() || !T::nought().below(grid)
+            self.horizon.is_none() || !grid.is_number() || !T::zeroed().below(grid)
         }) {
             return refuse("a grid must be a finite number above 0, and needs a horizon");
         }
         let is_plain_sum = |gamma: &T| self.horizon.is_some() && *gamma == T::unit();
         if self.discount.as_ref().is_some_and(|gamma| {
-            gamma.below(&T::nought()) || !(gamma.below(&T::unit()) || is_plain_sum(gamma))
+            gamma.below(&T::zeroed()) || !(gamma.below(&T::unit()) || is_plain_sum(gamma))
         }) {
             return refuse(
                 "the discount must be at least 0 and less than 1; leave it out for the long-run average",

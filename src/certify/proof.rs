@@ -169,7 +169,7 @@ impl IntegerLp {
 
     /// The LP modulo the current prime. Only the pairs that `candidates` use are filled in.
     fn reduced(&self, candidates: &[Candidate]) -> OccupancyLp<Modular> {
-        let mut lp = self.lp.convert(|_| Modular::nought());
+        let mut lp = self.lp.convert(|_| Modular::zeroed());
         let probabilities = Arc::make_mut(&mut lp.probabilities);
         let reduce = |scaled: &Scaled| {
             let inverse = calc!(Modular::unit() / Modular::from_integer(&scaled.denominator));
@@ -190,7 +190,7 @@ impl IntegerLp {
                 let (costs, column) = (reduce(&self.costs[pair]), &mut lp.columns[pair]);
                 (column.second, column.mean) = (costs[0], costs[1]);
                 column.duration =
-                    Modular::new(u64::from(!self.lp.columns[pair].duration.is_nought()));
+                    Modular::new(u64::from(!self.lp.columns[pair].duration.vanishes()));
                 let row = self.lp.graph.rows[pair] as usize;
                 if !std::mem::replace(&mut row_done[row], true) {
                     probabilities[self.lp.graph.row_entries(row)]
@@ -212,7 +212,7 @@ impl IntegerLp {
                     candidate.policy,
                     pattern.clone(),
                     candidate.root,
-                    &Modular::nought(),
+                    &Modular::zeroed(),
                 );
                 let (determinant, policy) = (lu.determinant(), candidate.policy.to_vec());
                 let basis = Basis::new(Factors::Sparse(lu), policy.len());
@@ -221,7 +221,7 @@ impl IntegerLp {
                         lp.clone(),
                         policy,
                         basis,
-                        Modular::nought(),
+                        Modular::zeroed(),
                         Modular::unit(),
                     ),
                     determinant,
@@ -286,7 +286,7 @@ impl IntegerLp {
             {
                 let (cost, row) = (&self.costs[pair], graph.rows[pair] as usize);
                 let (next, unit) = sums[row].get_or_init(|| of_row(row));
-                let own = if self.lp.columns[pair].duration.is_nought() {
+                let own = if self.lp.columns[pair].duration.vanishes() {
                     &potentials[state]
                 } else {
                     &with_gain

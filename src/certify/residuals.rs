@@ -96,7 +96,7 @@ impl<T: Scalar> Accuracy<T> {
     /// Slopes no steeper than this are taken for ties.
     pub fn flat_slope(&self, noise: &Noise<T>, size: Size) -> T {
         if T::EXACT {
-            return T::nought();
+            return T::zeroed();
         }
         let scale = calc!(noise.spread[1] + noise.costs[1]);
         let computed =
@@ -143,7 +143,7 @@ impl<T: Scalar> Accuracy<T> {
         // Apart from its own costs, an advantage near zero is a sum of terms no larger than these.
         let mut slip: Linear<T> =
             [0, 1].map(|part| calc!((spread[part] + gain[part].magnitude()) * self.rounding));
-        if !offset.is_nought() {
+        if !offset.vanishes() {
             // Away from the anchor, a large advantage and a large slope can cancel.
             slip[0] = calc!(slip[0] + T::roundoff() * size[0].scaled(16.0));
         }

@@ -44,7 +44,7 @@ impl Job for Frontier {
             read("--min-mean", &self.min_mean)?,
             read("--max-variance", &self.max_variance)?,
         );
-        let risk_free = read("--risk-free", &self.risk_free)?.unwrap_or_else(T::nought);
+        let risk_free = read("--risk-free", &self.risk_free)?.unwrap_or_else(T::zeroed);
         let paths = [
             self.policies.policies.as_deref(),
             self.plot.as_deref(),

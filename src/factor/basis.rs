@@ -43,7 +43,7 @@ pub(crate) struct Basis<T> {
 
 #[inline(always)]
 fn dot<T: Field>(sparse: &[(u32, T)], dense: &[T]) -> T {
-    let mut sums = [T::nought(), T::nought(), T::nought(), T::nought()];
+    let mut sums = [T::zeroed(), T::zeroed(), T::zeroed(), T::zeroed()];
     let (blocks, rest) = sparse.as_chunks::<4>();
     for block in blocks {
         sums.iter_mut()
@@ -87,7 +87,7 @@ impl<T: Field> Basis<T> {
             columns: Vec::new(),
             prepared: Vec::new(),
             size: states + 1,
-            spare: vec![T::nought(); states + 1],
+            spare: vec![T::zeroed(); states + 1],
         }
     }
 
@@ -119,7 +119,7 @@ impl<T: Field> Basis<T> {
     fn weights(&self, solution: &[T], first: usize) -> Vec<T> {
         let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len() - first);
         for correction in &self.corrections[first..] {
-            let mut known: [T; 8] = std::array::from_fn(|_| T::nought());
+            let mut known: [T; 8] = std::array::from_fn(|_| T::zeroed());
             let (overlaps, earlier) = (
                 correction.overlaps[first..].as_chunks::<8>(),
                 weights.as_chunks::<8>(),
@@ -131,7 +131,7 @@ impl<T: Field> Basis<T> {
             }
             let mut known = known
                 .iter()
-                .fold(T::nought(), |sum, part| calc!(sum + part));
+                .fold(T::zeroed(), |sum, part| calc!(sum + part));
             overlaps
                 .1
                 .iter()
@@ -205,7 +205,7 @@ impl<T: Field> Basis<T> {
         let solution = match &self.factors {
             Factors::Sparse(lu) => lu.solve(costs),
             Factors::Inverse(inverse) => {
-                let mut solution = vec![T::nought(); self.size];
+                let mut solution = vec![T::zeroed(); self.size];
                 T::vectorised(
                     #[inline(always)]
                     || add_columns(&mut solution, inverse, costs),
@@ -231,7 +231,7 @@ impl<T: Field> Basis<T> {
         } else if let Factors::Inverse(inverse) = &self.factors {
             return self.corrected(inverse[state * self.size..][..self.size].to_vec(), 0);
         }
-        let mut costs = vec![T::nought(); self.size - 1];
+        let mut costs = vec![T::zeroed(); self.size - 1];
         costs[state] = T::unit();
         self.solve(&costs)
     }
@@ -255,8 +255,8 @@ impl<T: Field> Basis<T> {
         let [old, new] = [old, new].map(|pair| lp.graph.successors(pair as usize));
         let mut difference = Vec::with_capacity(old.len() + new.len() + 1);
         for &at in old.iter().chain(new).chain(&[self.size as u32 - 1]) {
-            let entry = std::mem::replace(&mut self.spare[at as usize], T::nought());
-            if !entry.is_nought() {
+            let entry = std::mem::replace(&mut self.spare[at as usize], T::zeroed());
+            if !entry.vanishes() {
                 difference.push((at, entry));
             }
         }

@@ -154,7 +154,7 @@ impl Factoriser {
             + EVALUATION_WORK * count as f64;
         self.capacity = ((vector_speed * work / count as f64).sqrt() as usize).clamp(8, 200);
         let leak = if T::from_float(f64::MAX).scaled(2.0).is_number() {
-            T::nought()
+            T::zeroed()
         } else {
             T::from_float(LEAK)
         };

@@ -42,7 +42,7 @@ pub(super) fn inverse<T: Scalar>(
         return Ok(None);
     }
     let (count, size) = (policy.len(), policy.len() + 1);
-    let mut inverse = vec![T::nought(); size * size];
+    let mut inverse = vec![T::zeroed(); size * size];
     let matrix = T::as_floats(&mut inverse).unwrap_or_default();
     for (state, &pair) in policy.iter().enumerate() {
         for (next, p) in lp.outcomes(pair).filter(|outcome| outcome.0 != state) {

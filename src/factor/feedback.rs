@@ -20,9 +20,9 @@ impl<T: Field> Chain<T> {
         steps: &[(usize, usize, &T)],
         zeros: &mut Vec<[T; TOGETHER]>,
     ) -> Vec<T> {
-        let (set, nought) = (block.factorised(), || from_fn(|_| T::nought()));
-        let mut returns = vec![T::nought(); set.len() * set.len()];
-        zeros.resize_with(block.positions.end, nought);
+        let (set, zeroed) = (block.factorised(), || from_fn(|_| T::zeroed()));
+        let mut returns = vec![T::zeroed(); set.len() * set.len()];
+        zeros.resize_with(block.positions.end, zeroed);
         for first in (0..set.len()).step_by(TOGETHER) {
             let width = TOGETHER.min(set.len() - first);
             (0..width).for_each(|at| zeros[set.start + first + at][at] = T::unit());
@@ -33,7 +33,7 @@ impl<T: Field> Chain<T> {
                     .zip(&zeros[next])
                     .for_each(|(sum, chance)| sum.add_product(p, chance));
             }
-            zeros[block.positions.clone()].fill_with(nought);
+            zeros[block.positions.clone()].fill_with(zeroed);
         }
         returns
     }
@@ -56,7 +56,7 @@ impl<T: Field> Chain<T> {
     pub(super) fn until_return<const N: usize>(&self, block: &Block, costs: &mut [[T; N]]) {
         let own = costs[block.positions.clone()].to_vec();
         let (acyclic, set) = own.split_at(block.acyclic);
-        costs[block.factorised()].fill_with(|| from_fn(|_| T::nought()));
+        costs[block.factorised()].fill_with(|| from_fn(|_| T::zeroed()));
         self.substitute(block.acyclic(), costs);
         costs[block.factorised()].clone_from_slice(set);
         for own in block.factorised() {
@@ -68,7 +68,7 @@ impl<T: Field> Chain<T> {
     /// Passes on the `visits` of a state to those that its exits lead to.
     pub(super) fn pass_on(&self, own: usize, visits: &mut [[T; 1]]) {
         let [count] = visits[own].clone();
-        for (next, p) in self.exits.get(own).iter().filter(|_| !count.is_nought()) {
+        for (next, p) in self.exits.get(own).iter().filter(|_| !count.vanishes()) {
             visits[*next as usize][0].add_product(p, &count);
         }
     }
@@ -76,7 +76,7 @@ impl<T: Field> Chain<T> {
     /// The transpose of `substitute`: turns entries into visits, and adds the entries that those make.
     pub(super) fn spread(&self, positions: Range<usize>, mut visits: Vec<[T; 1]>) -> Vec<[T; 1]> {
         for own in positions.rev() {
-            if !visits[own][0].is_nought() {
+            if !visits[own][0].vanishes() {
                 visits[own] = [calc!(visits[own][0] * self.stays[own])];
                 self.pass_on(own, &mut visits);
             }

@@ -51,7 +51,7 @@ pub(crate) fn occupancy<T: Number>(
     // and each step of the reduction moves the rows that it touches by a few roundoffs.
     let touched = (pattern.later.items.len() + policy.len()) as f64;
     let error = 2.0 * (policy.len() as f64 * PROBABILITY_ERROR + 2.0 * touched * f64::EPSILON);
-    let basis = well_rooted(lp, &policy, &pattern, root, &recurrent, &T::nought());
+    let basis = well_rooted(lp, &policy, &pattern, root, &recurrent, &T::zeroed());
     let is_safe = |time: &T| time.to_float() < SAFE_HITTING_TIME;
     if T::EXACT
         || (!monitor.forces(Forced::WideFloats)

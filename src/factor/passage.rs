@@ -29,7 +29,7 @@ impl<T: Scalar> Passage<T> {
         stopped: &[bool],
         discount: Option<(T, T)>,
     ) -> Result<Self> {
-        let (gamma, leak) = discount.unwrap_or_else(|| (T::unit(), T::nought()));
+        let (gamma, leak) = discount.unwrap_or_else(|| (T::unit(), T::zeroed()));
         let (mut own, mut chances) = (Graph::default(), Vec::new());
         let passing: Vec<u32> = (0..policy.len() as u32)
             .filter(|&state| !stopped[state as usize])
@@ -88,7 +88,7 @@ impl<T: Scalar> Passage<T> {
             .passing
             .iter()
             .map(|&state| costs[state as usize].clone());
-        let costs: Vec<T> = own.chain([T::nought()]).collect();
+        let costs: Vec<T> = own.chain([T::zeroed()]).collect();
         let mut totals = self.chain.totals(&costs);
         if self.chain.is_unsettled() {
             self.chain = Self::factorise(&self.graph, &self.probabilities, &self.leak, false)?;

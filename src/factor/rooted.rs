@@ -83,7 +83,7 @@ impl<T: Field> Rooted<T> {
     /// The same for a cost of 1 in each of `states` alone, one solution after the other. No block may be iterated.
     pub fn columns<const N: usize>(&self, states: [usize; N]) -> Vec<T> {
         let positions = &self.chain.pattern.positions;
-        let mut totals: Vec<[T; N]> = vec![from_fn(|_| T::nought()); positions.len()];
+        let mut totals: Vec<[T; N]> = vec![from_fn(|_| T::zeroed()); positions.len()];
         for (column, state) in states.into_iter().enumerate() {
             totals[positions[state] as usize][column] = T::unit();
         }
@@ -91,7 +91,7 @@ impl<T: Field> Rooted<T> {
             .accumulate(&mut totals)
             .map(|total| calc!(total / self.cycle));
         let size = positions.len() + 1;
-        let mut columns = vec![T::nought(); N * size];
+        let mut columns = vec![T::zeroed(); N * size];
         for (state, &at) in positions.iter().enumerate() {
             for (column, (total, gain)) in totals[at as usize].iter().zip(&gains).enumerate() {
                 columns[column * size + state] = calc!(total - gain * self.hitting[at as usize]);
@@ -107,7 +107,7 @@ impl<T: Field> Rooted<T> {
     /// The transposed solve: each state's visits for one visit of the root. No block may be iterated.
     pub(super) fn visits(&self) -> Vec<T> {
         let chain = &self.chain;
-        let mut visits = vec![[T::nought()]; chain.stays.len()];
+        let mut visits = vec![[T::zeroed()]; chain.stays.len()];
         self.root_row
             .iter()
             .filter(|entry| entry.0 != self.root)

@@ -61,8 +61,8 @@ impl<T: Field> Chain<T> {
             .for_each(|&root| is_root[pattern.positions[root as usize] as usize] = true);
         let mut chain = Self {
             is_root,
-            inward: vec![T::nought(); entries],
-            outward: vec![T::nought(); entries],
+            inward: vec![T::zeroed(); entries],
+            outward: vec![T::zeroed(); entries],
             stays: Vec::with_capacity(policy.len()),
             exits: Groups {
                 starts: vec![0],
@@ -89,7 +89,7 @@ impl<T: Field> Chain<T> {
             earlier,
             ..
         } = &*self.pattern;
-        let mut row = vec![T::nought(); states.len()];
+        let mut row = vec![T::zeroed(); states.len()];
         // The chance of leaving its block from each state, before any later state of the block is met.
         let mut escapes: Vec<T> = Vec::with_capacity(states.len());
         let mut within = Groups {
@@ -127,7 +127,7 @@ impl<T: Field> Chain<T> {
                 leak.clone()
             };
             // The chance of a step to the rest of a block with a feedback set.
-            let mut onward = T::nought();
+            let mut onward = T::zeroed();
             for (next, p) in steps(own) {
                 if self.is_root[next] {
                 } else if next < first {
@@ -179,7 +179,7 @@ impl<T: Field> Chain<T> {
             let mut vias = earlier.get(own);
             while let [first, ..] = *vias {
                 let (first, mut chances) =
-                    (first as usize, from_fn::<T, SUPERNODE, _>(|_| T::nought()));
+                    (first as usize, from_fn::<T, SUPERNODE, _>(|_| T::zeroed()));
                 let count = if vias.len() >= SUPERNODE && self.pattern.starts_supernode(first) {
                     chances = self.pass_through(first, &mut row);
                     SUPERNODE
@@ -188,7 +188,7 @@ impl<T: Field> Chain<T> {
                     1
                 };
                 for (via, chance) in (first..first + count).zip(chances) {
-                    if !chance.is_nought() {
+                    if !chance.vanishes() {
                         ends.add_product(&chance, &escapes[via]);
                         self.inward[cursors[via] as usize] = chance;
                     }
@@ -196,7 +196,7 @@ impl<T: Field> Chain<T> {
                 }
                 vias = &vias[count..];
             }
-            row[own] = T::nought();
+            row[own] = T::zeroed();
             let leaves = later
                 .get(own)
                 .iter()
@@ -207,7 +207,7 @@ impl<T: Field> Chain<T> {
                 .iter()
                 .zip(&mut self.outward[later.starts[own] as usize..])
             {
-                *p = calc!(std::mem::replace(&mut row[next as usize], T::nought()) * stay);
+                *p = calc!(std::mem::replace(&mut row[next as usize], T::zeroed()) * stay);
             }
             escapes.push(calc!(ends * stay));
             self.stays.push(stay);
@@ -230,9 +230,9 @@ impl<T: Field> Chain<T> {
     fn pass_through<const N: usize>(&self, first: usize, row: &mut [T]) -> [T; N] {
         let later = &self.pattern.later;
         let nexts = later.get(first + N - 1);
-        let (mut chances, mut onward): ([T; N], [&[T]; N]) = (from_fn(|_| T::nought()), [&[]; N]);
+        let (mut chances, mut onward): ([T; N], [&[T]; N]) = (from_fn(|_| T::zeroed()), [&[]; N]);
         for at in 0..N {
-            chances[at] = std::mem::replace(&mut row[first + at], T::nought());
+            chances[at] = std::mem::replace(&mut row[first + at], T::zeroed());
             let (within, shared) =
                 self.outward[later.starts[first + at] as usize..].split_at(N - 1 - at);
             for (value, p) in row[first + at + 1..].iter_mut().zip(within) {
@@ -248,7 +248,7 @@ impl<T: Field> Chain<T> {
             sum
         };
         match *nexts {
-            _ if chances.iter().all(T::is_nought) => {}
+            _ if chances.iter().all(T::vanishes) => {}
             // Positions without a gap are vector arithmetic.
             [low, .., high] if N > 1 && (high - low) as usize + 1 == nexts.len() => {
                 let values = &mut row[low as usize..][..nexts.len()];
@@ -291,7 +291,7 @@ impl<T: Field> Chain<T> {
         let (nexts, rest) = later.get(own).as_chunks::<2>();
         let chances = &triangle[later.starts[own] as usize..later.starts[own + 1] as usize];
         // Two sums, so that one addition need not wait for the one before.
-        let (mut sum, mut other) = (values[own].clone(), from_fn::<T, N, _>(|_| T::nought()));
+        let (mut sum, mut other) = (values[own].clone(), from_fn::<T, N, _>(|_| T::zeroed()));
         if let ([next], [.., p]) = (rest, chances) {
             add_multiple(&mut sum, p, &values[*next as usize]);
         }
@@ -306,7 +306,7 @@ impl<T: Field> Chain<T> {
     #[inline(always)]
     pub(super) fn with_exits<const N: usize>(&self, own: usize, totals: &[[T; N]]) -> [T; N] {
         let mut total = if self.is_root[own] {
-            from_fn(|_| T::nought())
+            from_fn(|_| T::zeroed())
         } else {
             totals[own].clone()
         };
@@ -345,7 +345,7 @@ impl<T: Field> Chain<T> {
                         continue;
                     }
                     for own in positions.clone() {
-                        if !costs[own].iter().all(T::is_nought) {
+                        if !costs[own].iter().all(T::vanishes) {
                             let total = from_fn(|at| calc!(costs[own][at] * self.stays[own]));
                             self.scatter(&self.inward, own, &total, costs);
                             costs[own] = total;
@@ -381,7 +381,7 @@ impl<T: Field> Chain<T> {
         }
         for own in set.clone().rev() {
             let [entering] = self.gather(&self.inward, own, &visits);
-            visits[own][0] = if entering.is_nought() {
+            visits[own][0] = if entering.vanishes() {
                 entering
             } else {
                 calc!(entering * self.stays[own])

@@ -64,7 +64,7 @@ impl<T: Field> Tableau<T> {
         if targets.len() > LONG_ROW {
             return [0, 1].map(|part| accurate_sum(terms.clone().map(|term| term[part].clone())));
         }
-        terms.fold([T::nought(), T::nought()], |sum, term| {
+        terms.fold([T::zeroed(), T::zeroed()], |sum, term| {
             [calc!(sum[0] + term[0]), calc!(sum[1] + term[1])]
         })
     }
@@ -92,7 +92,7 @@ impl<T: Field> Tableau<T> {
 
     /// Solves for the potentials afresh.
     pub fn evaluate(&mut self) {
-        self.potentials = vec![[T::nought(), T::nought()]; self.policy.len() + 1];
+        self.potentials = vec![[T::zeroed(), T::zeroed()]; self.policy.len() + 1];
         let cost = |&pair: &u32| self.net_cost(&self.lp.columns[pair as usize], self.gain());
         self.correct(&self.policy.iter().map(cost).collect::<Vec<_>>());
     }
@@ -141,7 +141,7 @@ impl<T: Field> Tableau<T> {
     /// Moves the first part to another λ.
     pub fn move_anchor(&mut self, anchor: T) {
         let distance = calc!(anchor - self.anchor);
-        if !distance.is_nought() {
+        if !distance.vanishes() {
             self.potentials
                 .iter_mut()
                 .for_each(|[value, slope]| value.add_product(&distance, slope));

@@ -71,7 +71,7 @@ pub(super) struct Paid<T>(pub Reading<T>, pub T);
 
 impl<T: Number> Paid<T> {
     pub fn nothing() -> Self {
-        Self(T::nought().into(), T::nought())
+        Self(T::zeroed().into(), T::zeroed())
     }
 
     #[inline]
@@ -163,7 +163,7 @@ impl<'a, T: Number> Choices<'a, T> {
                 paid.sum(&choice.paid),
             );
             let fault = |message: String| Fault::new(message).on_line(choice.line);
-            if branches.iter().all(|branch| branch.1.is_nought()) {
+            if branches.iter().all(|branch| branch.1.vanishes()) {
                 return Err(fault(format!(
                     "the probabilities of {} sum to 0, not 1",
                     outcomes.describe(own, choice.name)

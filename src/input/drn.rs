@@ -225,7 +225,7 @@ impl<T: Number> Body<'_, T> {
                 return Err((list, format!("there are {count} rewards here, but @reward_models has {expected}; give one for each")));
             }
             let read = |place: usize| self.preamble.number(values[place], |text| tokens::reward::<T>(text, self.picked.is_cost && place == reward));
-            Ok(Paid(read(reward)?, other.map(read).transpose()?.map_or_else(T::nought, |other| other.value)))
+            Ok(Paid(read(reward)?, other.map(read).transpose()?.map_or_else(T::zeroed, |other| other.value)))
         })
     }
 

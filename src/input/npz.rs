@@ -265,7 +265,7 @@ pub(super) fn read<T: Number>(
                 .map_err(Fault::new)?;
         }
         outcomes
-            .push_numbered([state, action, state].map(|id| id as u32), T::nought(), 0)
+            .push_numbered([state, action, state].map(|id| id as u32), T::zeroed(), 0)
             .map_err(Fault::new)?;
     }
     Ok(())

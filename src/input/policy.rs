@@ -106,7 +106,7 @@ pub(crate) fn read<T: Number>(
                     nodes.push((
                         step as usize,
                         state,
-                        total_place.map_or(Ok(T::nought()), |place| number(place, "total"))?,
+                        total_place.map_or(Ok(T::zeroed()), |place| number(place, "total"))?,
                         action,
                     ));
                 }

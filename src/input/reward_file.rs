@@ -94,7 +94,7 @@ fn read_rows<T: Number>(
             }
             let reward = rows.reward::<T>(&row, payment)?;
             // A full matrix of rewards also lists outcomes that cannot happen, and marks actions that are not there.
-            let is_void = reward.value.is_nought()
+            let is_void = reward.value.vanishes()
                 || reward.value.to_float() < crate::number::tolerance::LEAST_REWARD;
             if key[0] != NONE
                 && key[1] != NONE

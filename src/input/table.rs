@@ -144,13 +144,13 @@ pub(super) fn read<T: Number>(
         _ => Ok(()),
     }?;
     builder.from_table = true;
-    builder.set_rewards(T::nought().into(), None);
+    builder.set_rewards(T::zeroed().into(), None);
     let (places, pick) = (
         NEEDED.map(|role| rows.place(role)),
         options.outcome.as_deref(),
     );
     let mut table = Table {
-        reward: T::nought().into(),
+        reward: T::zeroed().into(),
         other: rows.header.place(Role::Other),
         done: rows.header.place(Role::Done),
         rows_read: 0,
@@ -221,7 +221,7 @@ impl<T: Number> Table<'_, T> {
         let probability = self
             .probability(cells[chance], line)
             .ok()
-            .filter(|value| T::nought().below(value))?;
+            .filter(|value| T::zeroed().below(value))?;
         if let Some((place, is_cost)) = self
             .payment
             .filter(|payment| self.last_reward.is_empty() || cells[payment.0] != self.last_reward)
@@ -272,7 +272,7 @@ impl<T: Number> Table<'_, T> {
             return Ok(());
         }
         let probability = match parsed {
-            Err(_) if self.is_blank(row) => T::nought(),
+            Err(_) if self.is_blank(row) => T::zeroed(),
             Ok(value) if value.to_float() < -NEGATIVE_ROUNDING => {
                 return Err((
                     chance,
@@ -282,7 +282,7 @@ impl<T: Number> Table<'_, T> {
                     ),
                 ));
             }
-            parsed => parsed?.larger(T::nought()),
+            parsed => parsed?.larger(T::zeroed()),
         };
         let mut labels = [
             rows.label(row, state, "state")?,
@@ -291,7 +291,7 @@ impl<T: Number> Table<'_, T> {
         ];
         let (pushed, is_blank) = (
             |message| (state, message),
-            probability.is_nought() && self.is_blank(row),
+            probability.vanishes() && self.is_blank(row),
         );
         if is_blank
             && self
@@ -328,7 +328,7 @@ impl<T: Number> Table<'_, T> {
                 .transpose()?;
             self.builder.set_rewards(self.reward.clone(), other);
         }
-        if self.reward.value.to_float() < LEAST_REWARD && !probability.is_nought() {
+        if self.reward.value.to_float() < LEAST_REWARD && !probability.vanishes() {
             return self
                 .builder
                 .rule_out(labels[0], labels[1], row.line)
@@ -350,7 +350,7 @@ impl<T: Number> Table<'_, T> {
             || self
                 .payment
                 .is_some_and(|(place, _)| !row.get(place).is_empty());
-        let is_zero = T::read(chance).is_ok_and(|value| value.is_nought());
+        let is_zero = T::read(chance).is_ok_and(|value| value.vanishes());
         (is_missing(chance) || is_zero) && is_marked && self.payment.is_none_or(is_unpaid)
     }
 

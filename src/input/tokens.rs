@@ -62,8 +62,8 @@ pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
             text,
             "interval models are not supported; export one with fixed probabilities".into(),
         )),
-        Ok(value) if (-NEGATIVE_ROUNDING..0.0).contains(&value.to_float()) => Ok(T::nought()),
-        Ok(value) if value.below(&T::nought()) => Err((
+        Ok(value) if (-NEGATIVE_ROUNDING..0.0).contains(&value.to_float()) => Ok(T::zeroed()),
+        Ok(value) if value.below(&T::zeroed()) => Err((
             text,
             format!(
                 "the probability {} is negative; it must be 0 or more",

@@ -175,7 +175,7 @@ impl<T: Number> Payments<'_, T> {
         let [reward, other] = self.0.each_mut().map(|numbers| {
             numbers
                 .as_mut()
-                .map_or(Ok(T::nought().into()), |numbers| numbers.get(at))
+                .map_or(Ok(T::zeroed().into()), |numbers| numbers.get(at))
         });
         Ok(Some(Paid(reward?, other?.value)).filter(|_| is_paid))
     }
@@ -400,7 +400,7 @@ fn read_states<T: Number>(
                     return Err(format!(
                         "branch-to-target.bin, item {branch}: there is no state {target}"
                     ));
-                } else if probability.below(&T::nought()) {
+                } else if probability.below(&T::zeroed()) {
                     return Err(format!(
                         "branch-to-probability.bin, item {branch}: the probability is negative"
                     ));

@@ -134,7 +134,7 @@ pub(super) fn improve(
         Guess {
             policy,
             potentials,
-            leads,
+            margins,
             mix,
             ..
         },
@@ -151,33 +151,33 @@ pub(super) fn improve(
         .map(|row| expected(lp, potentials, row))
         .collect();
 
-    // A lead is rounded down at every step, and its drift up.
-    let (kept, drift, mut leads) = (
+    // A margin is rounded down at every step, and its drift up.
+    let (kept, drift, mut margins) = (
         1.0 - 4.0 * f32::EPSILON,
         (drift as f32).next_up().min(f32::MAX),
-        &mut leads[..],
+        &mut margins[..],
     );
     let chunks = policy[..residuals.len()]
         .chunks_mut(CHUNK)
         .zip(residuals.chunks_mut(CHUNK))
         .zip(chain)
         .zip((0..).step_by(CHUNK));
-    let with_leads = chunks.map(|chunk| {
+    let with_margins = chunks.map(|chunk| {
         let [first, end] = [chunk.1, chunk.1 + chunk.0.0.0.len()]
             .map(|state: usize| graph.pair_starts[state] as usize);
         (
             chunk,
-            leads.split_off_mut(..end - first).unwrap_or_default(),
+            margins.split_off_mut(..end - first).unwrap_or_default(),
             first,
         )
     });
-    let tasks = with_leads.collect::<Vec<_>>().into_par_iter().map(
-        |((((policy, residuals), rows), first_state), leads, first_pair)| {
-            // Three plain loops, so that the slow one in the middle has no branch to guess. A policy's own pair has no lead.
-            let (mut close, mut count) = (vec![0u32; leads.len()], 0);
-            for (lead, pair) in leads.iter_mut().zip(first_pair as u32..) {
-                (*lead, close[count]) = (*lead * kept - drift, pair);
-                count += 1 - usize::from(*lead > 0.0);
+    let tasks = with_margins.collect::<Vec<_>>().into_par_iter().map(
+        |((((policy, residuals), rows), first_state), margins, first_pair)| {
+            // Three plain loops, so that the slow one in the middle has no branch to guess. A policy's own pair has no margin.
+            let (mut close, mut count) = (vec![0u32; margins.len()], 0);
+            for (margin, pair) in margins.iter_mut().zip(first_pair as u32..) {
+                (*margin, close[count]) = (*margin * kept - drift, pair);
+                count += 1 - usize::from(*margin > 0.0);
             }
             let totals: Vec<[f64; 2]> = close[..count]
                 .iter()
@@ -201,7 +201,7 @@ pub(super) fn improve(
                     held
                 };
                 for at in std::mem::replace(&mut begin, end)..end {
-                    leads[close[at] as usize - first_pair] =
+                    margins[close[at] as usize - first_pair] =
                         (cost(at) - cost(taken)).smaller(f32::MAX.into()) as f32;
                 }
                 let (parts, saving) = (totals[taken], cost(held) - cost(taken));

@@ -30,7 +30,7 @@ pub(crate) struct Guess {
     /// The weights of the two in the cost that was minimised.
     pub mix: [f64; 2],
     /// For each pair, how much more it surely costs than another of its state; infinite if it may not be chosen.
-    pub leads: Vec<f32>,
+    pub margins: Vec<f32>,
     /// Whether this iteration, or a Krylov method on the blocks of a basis, has proved too slow on the LP.
     pub mixes_slowly: bool,
     pub krylov_fails: bool,
@@ -96,13 +96,13 @@ fn solve(
             }
         })
     };
-    let leads: Vec<f32> = (0..lp.state_count()).flat_map(of_state).collect();
-    if leads.iter().filter(|&&lead| lead == 0.0).count() == lp.state_count() {
+    let margins: Vec<f32> = (0..lp.state_count()).flat_map(of_state).collect();
+    if margins.iter().filter(|&&margin| margin == 0.0).count() == lp.state_count() {
         return Ok(Some(best));
     }
-    guess.leads = leads;
+    guess.margins = margins;
     let steadiest = minimise(lp, [1.0, 0.0], guess, goal, monitor);
-    guess.leads.clear();
+    guess.margins.clear();
     let error =
         |other: &Line<f64>| best.error + other.moment_error + (other.mean - best.line.mean).abs();
     Ok(steadiest?
@@ -129,13 +129,13 @@ impl<'a> Iteration<'a> {
     fn new(lp: &'a OccupancyLp<f64>, guess: &'a mut Guess, mix: [f64; 2]) -> Self {
         let (count, last) = (lp.state_count(), lp.columns.len() - 1);
         if guess.potentials.is_empty() {
-            (guess.potentials, guess.leads) = (vec![[0.0; 2]; count + 1], Vec::new());
+            (guess.potentials, guess.margins) = (vec![[0.0; 2]; count + 1], Vec::new());
         }
-        guess.leads.resize(lp.columns.len(), 0.0);
+        guess.margins.resize(lp.columns.len(), 0.0);
         guess
             .policy
             .iter()
-            .for_each(|&pair| guess.leads[pair as usize] = 0.0);
+            .for_each(|&pair| guess.margins[pair as usize] = 0.0);
         let (costs, potentials) = (
             lp.extent().widths,
             guess.potentials[..count]

@@ -23,9 +23,9 @@ impl<T: Field> Column<T> {
 
     pub fn instant() -> Self {
         Self {
-            second: T::nought(),
-            mean: T::nought(),
-            duration: T::nought(),
+            second: T::zeroed(),
+            mean: T::zeroed(),
+            duration: T::zeroed(),
         }
     }
 }

@@ -149,7 +149,7 @@ impl<T: Number> Extractor<'_, T> {
 
     /// The average problem for P′ = γP + (1 − γ)·start. Restarts pass through a hub, which keeps rows sparse.
     fn discounted(&mut self, gamma: &T, start: &[(u32, T)], reachable: &[bool]) -> Component<T> {
-        let mut states: Vec<u32> = if gamma.is_nought() {
+        let mut states: Vec<u32> = if gamma.vanishes() {
             start.iter().map(|entry| entry.0).collect()
         } else {
             (0..reachable.len() as u32)
@@ -200,7 +200,7 @@ impl<T: Number> Extractor<'_, T> {
                         None => builder.row(entries),
                         Some((gamma, restart)) => {
                             let onward = entries
-                                .filter(|_| !gamma.is_nought())
+                                .filter(|_| !gamma.vanishes())
                                 .map(|(next, p)| (next, calc!(p * gamma)));
                             builder.row(onward.chain([(states.len() as u32, restart.clone())]))
                         }

@@ -37,7 +37,7 @@ impl<T: Field> Costs<T> {
     #[inline(always)]
     pub fn of<'a>(column: impl Fn(usize) -> Option<&'a Column<T>>) -> Self {
         let [mut second, mut mean, mut duration] =
-            std::array::from_fn(|_| std::array::from_fn(|_| T::nought()));
+            std::array::from_fn(|_| std::array::from_fn(|_| T::zeroed()));
         for at in 0..WIDTH {
             if let Some(own) = column(at) {
                 (second[at], mean[at], duration[at]) =
@@ -84,7 +84,7 @@ impl<T: Field> Rows<T> {
             let longest = rows.iter().map(|row| row.len()).max().unwrap_or(1);
             let padding = Entries {
                 targets: std::array::from_fn(|at| graph.targets[rows[at].start]),
-                probabilities: std::array::from_fn(|_| T::nought()),
+                probabilities: std::array::from_fn(|_| T::zeroed()),
             };
             let first = entries.len();
             slices.push(Slice {
@@ -132,7 +132,7 @@ impl<T: Field> Packed<T> {
             let (columns, last) = (&columns[first..][..rows.len()], rows.len() - 1);
             batches.push(Batch {
                 costs: Costs::of(|at| columns.get(at)),
-                live: std::array::from_fn(|at| if at <= last { T::unit() } else { T::nought() }),
+                live: std::array::from_fn(|at| if at <= last { T::unit() } else { T::zeroed() }),
                 first_pair: first as u32,
                 states: std::array::from_fn(|at| states[first + at.min(last)]),
                 rows: std::array::from_fn(|at| rows[at.min(last)]),

@@ -272,7 +272,7 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
     given.notices.push(format!(
         "states with no rows were made absorbing at {reward}: {states}"
     ));
-    given.set_rewards(Reading::from(T::nought()), None);
+    given.set_rewards(Reading::from(T::zeroed()), None);
     let stay = given.actions.intern(STAY);
     // A reward on arrival, or for any state, is not paid again and again once the episode is over.
     for &state in terminal
@@ -283,7 +283,7 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
         let own = given.bonuses.get(&[state, NONE, NONE]).cloned();
         given.bonuses.insert(
             [state, stay, state],
-            own.unwrap_or_else(|| T::nought().into()),
+            own.unwrap_or_else(|| T::zeroed().into()),
         );
     }
     terminal

@@ -117,7 +117,7 @@ impl<T: Number> ModelBuilder<T> {
                 "the probability {} must be a finite number, 0 or more",
                 probability.write()
             ))
-        } else if is_forbidden && T::nought().below(&probability) {
+        } else if is_forbidden && T::zeroed().below(&probability) {
             self.outcomes.rule_out(labels[0], labels[1], 0)
         } else if let Some(reward) = infinite.filter(|_| !is_forbidden) {
             Err(format!(
@@ -127,7 +127,7 @@ impl<T: Number> ModelBuilder<T> {
         } else {
             self.outcomes.set_rewards(reward, other);
             self.outcomes
-                .push(labels, probability.larger(T::nought()), 0)
+                .push(labels, probability.larger(T::zeroed()), 0)
         };
         if let (Err(cause), Ok(())) = (cause, &self.overflow) {
             let [state, action, next] = labels.map(quoted);

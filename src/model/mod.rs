@@ -152,7 +152,7 @@ impl<T: Number> Model<T> {
     pub(crate) fn is_end(&self, state: usize) -> bool {
         self.graph.pairs(state).all(|pair| {
             self.graph.successors(pair) == [state as u32]
-                && self.payments.of_pair(pair).all(T::is_nought)
+                && self.payments.of_pair(pair).all(T::vanishes)
         })
     }
 
@@ -174,7 +174,7 @@ impl<T: Number> Model<T> {
             if rewards == Rewards::Realized {
                 variance
             } else {
-                T::nought()
+                T::zeroed()
             },
         )
     }
@@ -238,7 +238,7 @@ impl<T: Number> Model<T> {
             Some(Start::Distribution(given)) => {
                 let total = accurate_sum(given.iter().map(|(_, chance)| chance.clone()));
                 let near_one = (total.to_float() - 1.0).abs() <= SUM_ROUNDING;
-                if !near_one || given.iter().any(|(_, chance)| chance.below(&T::nought())) {
+                if !near_one || given.iter().any(|(_, chance)| chance.below(&T::zeroed())) {
                     return Err(Error::Setting(format!(
                         "the start probabilities must be 0 or more and sum to 1; they sum to {}",
                         total.write()
@@ -253,7 +253,7 @@ impl<T: Number> Model<T> {
         Ok(Some(
             weights
                 .into_iter()
-                .filter(|(_, chance)| !chance.is_nought())
+                .filter(|(_, chance)| !chance.vanishes())
                 .collect(),
         ))
     }

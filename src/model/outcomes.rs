@@ -80,10 +80,10 @@ impl<T: Number> Outcomes<T> {
     /// Sets the reward of the outcomes that follow, and their second reward. That is 0 where none is given.
     #[inline]
     pub fn set_rewards(&mut self, reward: Reading<T>, other: Option<T>) {
-        let other = other.or_else(|| (!self.others.is_empty()).then(T::nought));
+        let other = other.or_else(|| (!self.others.is_empty()).then(T::zeroed));
         if self.rewards.last() != Some(&reward) || self.others.last() != other.as_ref() {
             if let Some(other) = other {
-                self.others.resize(self.rewards.len(), T::nought());
+                self.others.resize(self.rewards.len(), T::zeroed());
                 self.others.push(other);
             }
             self.rewards.push(reward);
@@ -97,7 +97,7 @@ impl<T: Number> Outcomes<T> {
             self.states.intern(labels[0]),
             self.actions.intern(labels[1]),
         );
-        let next = if probability.is_nought() {
+        let next = if probability.vanishes() {
             state
         } else {
             self.states.intern(labels[2])
@@ -125,11 +125,7 @@ impl<T: Number> Outcomes<T> {
         {
             self.begin_run(state, action, line);
         }
-        if let Some(segment) = self
-            .segments
-            .last_mut()
-            .filter(|_| !probability.is_nought())
-        {
+        if let Some(segment) = self.segments.last_mut().filter(|_| !probability.vanishes()) {
             segment.push(Outcome {
                 next,
                 reward: self.rewards.len() as u32 - 1,
@@ -170,7 +166,7 @@ impl<T: Number> Outcomes<T> {
     pub fn rule_out(&mut self, state: &str, action: &str, line: u64) -> Result<(), String> {
         let pair = (self.states.intern(state), self.actions.intern(action));
         self.ruled_out.insert(pair);
-        self.push_numbered([pair.0, pair.1, pair.0], T::nought(), line)
+        self.push_numbered([pair.0, pair.1, pair.0], T::zeroed(), line)
     }
 
     pub fn is_empty(&self) -> bool {

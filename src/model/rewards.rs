@@ -34,7 +34,7 @@ impl<T: Number> Scale<T> {
                 .larger(high.magnitude())
                 .scaled(1.0 / LARGEST_SCALED),
         );
-        let unit = if unit.is_nought() { T::unit() } else { unit };
+        let unit = if unit.vanishes() { T::unit() } else { unit };
         Self {
             low: calc!(low / unit),
             high: calc!(high / unit),
@@ -68,7 +68,7 @@ impl<T: Number> Scale<T> {
             .windows(2)
             .find(gap)
             .map_or(typical.clone(), |two| typical.smaller(two[0].clone()));
-        if typical.is_nought() {
+        if typical.vanishes() {
             typical = sizes
                 .get(1)
                 .cloned()
@@ -85,7 +85,7 @@ impl<T: Number> Scale<T> {
         let has_penalties = range[0].value.below(&least);
         let low = match sample.first() {
             Some(first) if has_penalties => calc!(first - centre),
-            None if has_penalties => T::nought(),
+            None if has_penalties => T::zeroed(),
             _ => range[0].above(&centre),
         };
         let high = range[1].above(&centre);
@@ -93,7 +93,7 @@ impl<T: Number> Scale<T> {
         let width = calc!(high - low)
             .larger(low.magnitude())
             .larger(high.magnitude());
-        let unit = if width.is_nought() && has_penalties {
+        let unit = if width.vanishes() && has_penalties {
             least.scaled(-1.0 / OUTLIER)
         } else {
             width.scaled(0.5)
@@ -116,7 +116,7 @@ impl<T: Number> Scale<T> {
         {
             self.clone()
         } else {
-            self.moved(T::nought(), self.unit.clone())
+            self.moved(T::zeroed(), self.unit.clone())
         }
     }
 
@@ -158,7 +158,7 @@ impl<T: Number> Scale<T> {
 
     /// The user's mean and variance for these scaled moments.
     pub fn moments(&self, mean: &T, second: &T) -> (T, T) {
-        let variance = calc!(second - mean * mean).larger(T::nought());
+        let variance = calc!(second - mean * mean).larger(T::zeroed());
         (self.restore(mean), calc!(variance * self.unit.squared()))
     }
 
@@ -189,7 +189,7 @@ pub(crate) struct Payments<T> {
 
 impl<T: Number> Payments<T> {
     pub fn with_capacity(pairs: usize) -> Self {
-        let range = [T::nought().into(), T::nought().into()];
+        let range = [T::zeroed().into(), T::zeroed().into()];
         Self {
             first: Vec::with_capacity(pairs),
             outcomes: Vec::new(),
@@ -285,7 +285,7 @@ impl<T: Number> Payments<T> {
             |reward: &Reading<T>| calc!(reward.less(&scale.centre, scale.residue) / scale.unit);
         let outcomes = self.varying(pair);
         if outcomes.is_empty() {
-            return (scaled(&self.first[pair]), T::nought());
+            return (scaled(&self.first[pair]), T::zeroed());
         }
         let mean = accurate_sum(
             outcomes
@@ -306,7 +306,7 @@ impl<T: Number> Payments<T> {
                 .sum::<f64>()
         };
         let is_noise = !T::EXACT && mean.to_float().abs() < CANCELLED_MEAN * size();
-        (if is_noise { T::nought() } else { mean }, variance)
+        (if is_noise { T::zeroed() } else { mean }, variance)
     }
 
     /// The scale of the ordinary rewards, from a few thousand states.

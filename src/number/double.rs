@@ -28,7 +28,7 @@ impl Field for Double {
     const EXACT: bool = false;
 
     #[inline(always)]
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         Self::from_float(0.0)
     }
     #[inline(always)]
@@ -36,7 +36,7 @@ impl Field for Double {
         Self::from_float(1.0)
     }
     #[inline(always)]
-    fn is_nought(&self) -> bool {
+    fn vanishes(&self) -> bool {
         self.0.0 == 0.0
     }
     #[inline(always)]

@@ -8,7 +8,7 @@ impl Field for f64 {
     const HARDWARE: bool = true;
 
     #[inline(always)]
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         0.0
     }
     #[inline(always)]
@@ -16,7 +16,7 @@ impl Field for f64 {
         1.0
     }
     #[inline(always)]
-    fn is_nought(&self) -> bool {
+    fn vanishes(&self) -> bool {
         *self == 0.0
     }
     #[inline(always)]

@@ -55,9 +55,10 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     /// Whether this is `f64`. Code behind this test is compiled for no other type.
     const HARDWARE: bool = false;
 
-    fn nought() -> Self;
+    /// 0. The name differs from `num_traits::Zero`, which users may ask of the same type.
+    fn zeroed() -> Self;
     fn unit() -> Self;
-    fn is_nought(&self) -> bool;
+    fn vanishes(&self) -> bool;
     fn plus(&self, other: &Self) -> Self;
     fn minus(&self, other: &Self) -> Self;
     fn times(&self, other: &Self) -> Self;
@@ -66,7 +67,7 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
 
     #[inline(always)]
     fn negated(&self) -> Self {
-        calc!(Self::nought() - self)
+        calc!(Self::zeroed() - self)
     }
 
     #[inline(always)]
@@ -125,7 +126,7 @@ pub trait Scalar: Field {
 
     #[inline(always)]
     fn magnitude(&self) -> Self {
-        if self.below(&Self::nought()) {
+        if self.below(&Self::zeroed()) {
             self.negated()
         } else {
             self.clone()
@@ -163,7 +164,7 @@ pub trait Scalar: Field {
     /// `value` as a tolerance: itself in floating point, zero in exact arithmetic.
     fn slack(value: f64) -> Self {
         if Self::EXACT {
-            Self::nought()
+            Self::zeroed()
         } else {
             Self::from_float(value)
         }
@@ -172,7 +173,7 @@ pub trait Scalar: Field {
 
 /// Adds up `terms`, carrying the rounding error along so that it does not grow with their number.
 pub(crate) fn accurate_sum<T: Field>(terms: impl IntoIterator<Item = T>) -> T {
-    let (mut sum, mut lost) = (T::nought(), T::nought());
+    let (mut sum, mut lost) = (T::zeroed(), T::zeroed());
     for term in terms {
         let next = calc!(sum + term);
         if !T::EXACT {

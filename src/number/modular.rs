@@ -79,7 +79,7 @@ impl Field for Modular {
     const EXACT: bool = true;
 
     #[inline(always)]
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         Self(0)
     }
     fn unit() -> Self {
@@ -87,7 +87,7 @@ impl Field for Modular {
         Self(prime.wrapping_neg() % prime)
     }
     #[inline(always)]
-    fn is_nought(&self) -> bool {
+    fn vanishes(&self) -> bool {
         self.0 == 0
     }
     #[inline(always)]

@@ -182,7 +182,7 @@ fn read_exact(text: &str) -> Result<BigRational, &'static str> {
         return decimal(text);
     };
     let denominator = decimal(denominator)?;
-    if denominator.is_nought() {
+    if denominator.vanishes() {
         return Err("divides by zero");
     }
     Ok(calc!(decimal(numerator)? / denominator))
@@ -192,7 +192,7 @@ fn to_reading(exact: &BigRational) -> Result<Reading<f64>, &'static str> {
     let value = exact.to_float();
     if !value.is_finite() {
         Err(TOO_LARGE)
-    } else if !value.is_normal() && !exact.is_nought() {
+    } else if !value.is_normal() && !exact.vanishes() {
         Err(TOO_SMALL)
     } else {
         Ok(Reading {

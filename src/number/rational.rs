@@ -63,13 +63,13 @@ fn parts(value: &BigRational) -> (IBig, IBig) {
 impl Field for BigRational {
     const EXACT: bool = true;
 
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         Self::zero()
     }
     fn unit() -> Self {
         Self::one()
     }
-    fn is_nought(&self) -> bool {
+    fn vanishes(&self) -> bool {
         self.is_zero()
     }
     fn plus(&self, other: &Self) -> Self {

@@ -60,7 +60,7 @@ pub struct Portable<const N: usize>;
 /// An operation in each place. It is a plain loop, since a closure might not be inlined.
 macro_rules! each {
     ($at:ident => $value:expr) => {{
-        let mut all: [T; N] = from_fn(|_| T::nought());
+        let mut all: [T; N] = from_fn(|_| T::zeroed());
         for $at in 0..N {
             all[$at] = $value;
         }
@@ -116,7 +116,7 @@ impl<T: Scalar, const N: usize> Arithmetic<T> for Portable<N> {
     fn root(self, a: &[T; N]) -> [T; N] {
         from_fn(|at| {
             if T::EXACT {
-                T::nought()
+                T::zeroed()
             } else {
                 T::from_float(a[at].to_float().sqrt())
             }

@@ -57,7 +57,7 @@ impl Wide {
         match (self, other, BITS.get()) {
             (Self::Short(a), Self::Short(b), ..=fixed::BITS) => Self::Short(short(*a, *b)),
             (.., bits) => long(&Context::new(bits), self.long().repr(), other.long().repr())
-                .map_or_else(|_| Self::nought(), |value| Self::Long(value.value())),
+                .map_or_else(|_| Self::zeroed(), |value| Self::Long(value.value())),
         }
     }
 }
@@ -65,13 +65,13 @@ impl Wide {
 impl Field for Wide {
     const EXACT: bool = false;
 
-    fn nought() -> Self {
+    fn zeroed() -> Self {
         Self::Short(Fixed::ZERO)
     }
     fn unit() -> Self {
         Self::power_of_two(0)
     }
-    fn is_nought(&self) -> bool {
+    fn vanishes(&self) -> bool {
         match self {
             Self::Short(short) => short.is_zero(),
             Self::Long(long) => long.repr().significand().is_zero(),
@@ -87,8 +87,8 @@ impl Field for Wide {
         self.apply(other, Fixed::times, Context::mul)
     }
     fn over(&self, other: &Self) -> Self {
-        if other.is_nought() {
-            return Self::nought();
+        if other.vanishes() {
+            return Self::zeroed();
         }
         self.apply(other, Fixed::over, Context::div)
     }
@@ -115,7 +115,7 @@ impl Scalar for Wide {
     }
     fn binary_exponent(&self) -> f64 {
         match self {
-            _ if self.is_nought() => f64::NEG_INFINITY,
+            _ if self.vanishes() => f64::NEG_INFINITY,
             Self::Short(short) => short.exponent as f64 + 1.0,
             Self::Long(long) => long.repr().exponent() as f64 + long.repr().digits() as f64,
         }
@@ -144,7 +144,7 @@ mod tests {
                 random.random_range(-1200..1200)
             };
             calc!(
-                [calc!(a / b), a, Wide::unit(), Wide::nought()][random.random_range(0..6usize) % 4]
+                [calc!(a / b), a, Wide::unit(), Wide::zeroed()][random.random_range(0..6usize) % 4]
                     * Wide::power_of_two(size)
             )
         };

@@ -84,7 +84,7 @@ fn best_threshold<T: Number>(
             .iter()
             .map(most)
             .reduce(T::larger)
-            .unwrap_or_else(T::nought),
+            .unwrap_or_else(T::zeroed),
     ))
 }
 
@@ -100,7 +100,7 @@ fn neutral<T: Number>(question: Question<T>) -> Result<(Answer<T>, T, Vec<String
     let settings = &question
         .settings
         .clone()
-        .beta(T::nought())
+        .beta(T::zeroed())
         .method(Method::Bound);
     let found = solve(Question {
         settings,
@@ -123,7 +123,7 @@ pub(crate) fn solve_cvar<T: Number>(question: Question<T>, alpha: &T) -> Result<
     let (mut answer, most, notices) = if *alpha == T::unit() {
         neutral(question).map(|(answer, most, notices)| (answer, most, Some(notices)))?
     } else {
-        best(question, alpha, &T::nought()).map(|(answer, most)| (answer, most, None))?
+        best(question, alpha, &T::zeroed()).map(|(answer, most)| (answer, most, None))?
     };
     let distribution = question.distribution(&mut answer)?;
     let (cvar, spread) = (

@@ -41,7 +41,7 @@ pub(crate) fn compared<T: Number>(
         ..question
     })?;
     Ok(Evaluation {
-        gap: calc!(own.eta - optimum.eta).larger(T::nought()),
+        gap: calc!(own.eta - optimum.eta).larger(T::zeroed()),
         mean: own.mean,
         variance: own.variance,
         eta: own.eta,

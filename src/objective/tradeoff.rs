@@ -89,7 +89,7 @@ impl<T: Number> Columns<T> {
                 .iter()
                 .cloned()
                 .reduce(pick)
-                .unwrap_or_else(T::nought)
+                .unwrap_or_else(T::zeroed)
                 .into()
         });
         let states = || {
@@ -226,7 +226,7 @@ impl<T: Number> Tradeoff<T> {
             return Err(Error::Setting("the limit must be a finite number".into()));
         }
         // A limit that a point misses by rounding alone is met.
-        let is_cost = T::nought().below(&self.columns.other.unit);
+        let is_cost = T::zeroed().below(&self.columns.other.unit);
         let over = |point: &TradeoffPoint<T>| {
             if is_cost {
                 calc!(point.other - limit)

@@ -125,7 +125,7 @@ fn distance<T: Number>(context: &Context<T>, optimal_eta: &T, gap: &T, error_bou
     let is_unseen = gap.to_float() <= error_bound;
     if is_unseen && error_bound > OPTIMAL_WITHIN * size {
         "the error bound is too wide to tell whether the policy is optimal".to_owned()
-    } else if gap.is_nought() || (!T::EXACT && is_unseen) {
+    } else if gap.vanishes() || (!T::EXACT && is_unseen) {
         "the policy is optimal".to_owned()
     } else {
         format!("the policy is {} above it", context.shown(gap))

@@ -25,7 +25,7 @@ pub struct Distribution<T = f64> {
 
 /// Fails unless `alpha` is a share that has a mean.
 pub(crate) fn validate_share<T: Number>(alpha: &T) -> Result<()> {
-    if alpha.is_number() && T::nought().below(alpha) && !T::unit().below(alpha) {
+    if alpha.is_number() && T::zeroed().below(alpha) && !T::unit().below(alpha) {
         return Ok(());
     }
     Err(Error::Setting(format!(
@@ -52,7 +52,7 @@ impl<T: Number> Distribution<T> {
         let centre = outcomes
             .iter()
             .max_by(|a, b| a.1.order(&b.1))
-            .map_or_else(T::nought, |likeliest| likeliest.0.clone());
+            .map_or_else(T::zeroed, |likeliest| likeliest.0.clone());
         let above = expect(&|value| calc!(value - centre));
         let variance = expect(&|value| calc!(value - centre - above).squared());
         Self {
@@ -69,7 +69,7 @@ impl<T: Number> Distribution<T> {
     pub fn value_at_risk(&self, alpha: &T) -> Result<T> {
         validate_share(alpha)?;
         let (mut below, enough) = (
-            T::nought(),
+            T::zeroed(),
             calc!(alpha - alpha * T::slack(4.0 * f64::EPSILON)),
         );
         let reaches = |(_, chance): &&(T, T)| {
@@ -81,7 +81,7 @@ impl<T: Number> Distribution<T> {
             .iter()
             .find(reaches)
             .or(self.outcomes.last())
-            .map_or_else(T::nought, |outcome| outcome.0.clone()))
+            .map_or_else(T::zeroed, |outcome| outcome.0.clone()))
     }
 
     /// The mean of the worst share `alpha` of the outcomes: y − E\[(y − X)⁺\]/α, at the value at risk y.

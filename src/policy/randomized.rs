@@ -92,7 +92,7 @@ impl<T: Number> Model<T> {
             let named = || format!("state {}, action {}", quoted(state), quoted(action));
             match draft.find(state, action) {
                 Err((_, message)) => faults.push(Fault::new(message))?,
-                Ok(_) if !chance.is_number() || chance.below(&T::nought()) => {
+                Ok(_) if !chance.is_number() || chance.below(&T::zeroed()) => {
                     faults.push(Fault::new(format!(
                         "{}: the probability {} must be from 0 to 1",
                         named(),
@@ -136,7 +136,7 @@ impl<T: Number> Model<T> {
             own.sort_by_key(|choice| choice.0);
             choices.items.extend(
                 own.iter()
-                    .filter(|choice| !choice.1.is_nought())
+                    .filter(|choice| !choice.1.vanishes())
                     .map(|(pair, chance)| (*pair, calc!(chance / total))),
             );
             choices.starts.push(choices.items.len() as u32);

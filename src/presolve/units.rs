@@ -24,11 +24,11 @@ pub(crate) struct Units<T> {
 impl<T: Number> Units<T> {
     pub fn new(scale: Scale<T>, objective: &Objective<T>, floor: f64) -> Result<Self> {
         objective.validate()?;
-        let shift = objective.beta().map_or(Some(T::nought()), |beta| {
+        let shift = objective.beta().map_or(Some(T::zeroed()), |beta| {
             let shift = calc!(T::unit() / (beta * scale.unit));
             let usable =
                 T::EXACT || (shift.to_float() < FAR && calc!(shift * scale.unit).is_number());
-            (!beta.is_nought() && usable).then_some(shift)
+            (!beta.vanishes() && usable).then_some(shift)
         });
         let units = Self {
             scale,
@@ -122,7 +122,7 @@ impl<T: Number> Units<T> {
     /// The error of a line's value at the scaled `y`, in scaled units: its weighted error, and the rounding of the
     /// rewards. Where only the mean counts, it is the error of that.
     pub fn scaled_error(&self, line: &Line<T>, weighted: f64, y: f64) -> f64 {
-        if T::EXACT || (self.scale.low == self.scale.high && line.second.is_nought()) {
+        if T::EXACT || (self.scale.low == self.scale.high && line.second.vanishes()) {
             return 0.0;
         }
         let (size, spread) = (line.size(), line.size().second.sqrt());

@@ -36,7 +36,7 @@ struct Order<T> {
 impl<T: Scalar> Order<T> {
     fn key(&self, [value, slope]: Linear<T>) -> Linear<T> {
         match &self.offset {
-            Some(offset) if offset.is_nought() => [value, slope],
+            Some(offset) if offset.vanishes() => [value, slope],
             Some(offset) => [calc!(value + offset * slope), slope],
             None => [slope, value],
         }
@@ -47,7 +47,7 @@ impl<T: Scalar> Order<T> {
         match &self.offset {
             Some(offset) => (
                 calc!(value + offset.magnitude() * slope),
-                T::EXACT.then(T::nought),
+                T::EXACT.then(T::zeroed),
             ),
             None => (slope.larger(flat.clone()), Some(value)),
         }
@@ -219,7 +219,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 let row = tableau.lp.graph.rows[pair] as usize;
                 let noise: Linear<T> = [0, 1].map(|part| {
                     if T::EXACT {
-                        return T::nought();
+                        return T::zeroed();
                     }
                     let level = calc!(
                         tableau.potentials[state][part].magnitude()
@@ -284,7 +284,7 @@ impl<T: Scalar> Simplex<'_, T> {
                     .filter(|outcome| outcome.0 != state)
                     .map(|outcome| outcome.1.clone()),
             );
-            if !calc!(saving + noise).below(&T::nought()) || leaves.is_nought() {
+            if !calc!(saving + noise).below(&T::zeroed()) || leaves.vanishes() {
                 continue;
             }
             self.tableau.potentials[state] = [
@@ -367,7 +367,7 @@ impl<T: Scalar> Simplex<'_, T> {
     /// A few changes are cheaper as updates. After the first, each is made only if it still improves.
     fn pivot_each(&mut self, changes: &[(usize, u32)], order: &Order<T>) -> Result<()> {
         for (index, &(state, pair)) in changes.iter().enumerate() {
-            if index == 0 || order.key(self.tableau.advantage(state, pair))[0].below(&T::nought()) {
+            if index == 0 || order.key(self.tableau.advantage(state, pair))[0].below(&T::zeroed()) {
                 self.pivot(state, pair)?;
             }
         }

@@ -65,7 +65,7 @@ pub(super) fn expect<T: Scalar, V: Vectors<T>>(
 ) -> [Linear<V::Vector>; 3] {
     let (base, zero) = (
         gather(v, potentials, &slice.bases),
-        [v.splat(&T::nought()), v.splat(&T::nought())],
+        [v.splat(&T::zeroed()), v.splat(&T::zeroed())],
     );
     let (mut drift, mut spread, own) =
         (zero.clone(), zero, rest.split_off(..slice.length as usize));
@@ -92,7 +92,7 @@ pub(super) fn reduced<T: Scalar, V: Vectors<T>>(
     [value, slope]: Linear<V::Vector>,
     pick: fn(T, T) -> T,
 ) -> Linear<T> {
-    [v.store(value), v.store(slope)].map(|part| part.into_iter().fold(T::nought(), pick))
+    [v.store(value), v.store(slope)].map(|part| part.into_iter().fold(T::zeroed(), pick))
 }
 
 /// Turns the costs and the prices of pairs into their advantages.
@@ -179,7 +179,7 @@ impl<T: Scalar> Kernel<T> for RowPass<'_, T> {
     #[inline(always)]
     fn run(self, v: impl Vectors<T>) -> Linear<T> {
         let (mut most, mut rest) = (
-            [v.splat(&T::nought()), v.splat(&T::nought())],
+            [v.splat(&T::zeroed()), v.splat(&T::zeroed())],
             &self.rows.entries[..],
         );
         let ([a, b], [c, d]) = (&mut self.prices.bases, &mut self.prices.drifts);
@@ -206,7 +206,7 @@ impl<T: Scalar> Kernel<T> for BasisPass<'_, T> {
 
     #[inline(always)]
     fn run(self, v: impl Vectors<T>) -> Self::Output {
-        let (tableau, rows, zero) = (self.tableau, self.prices.parts(), T::nought());
+        let (tableau, rows, zero) = (self.tableau, self.prices.parts(), T::zeroed());
         let (lp, pricer, last) = (
             &*tableau.lp,
             Pricer::new(v, tableau, &zero, &zero),
@@ -271,7 +271,7 @@ impl<T: Scalar> PairPass<'_, T> {
             &tableau.potentials[..],
             Pricer::new(v, tableau, &self.offset, self.rounding),
         );
-        let (zero, flat) = (v.splat(&T::nought()), v.splat(&self.flat));
+        let (zero, flat) = (v.splat(&T::zeroed()), v.splat(&self.flat));
         let (mut entering, mut least) = (None::<Entering<T>>, [zero.clone(), zero.clone()]);
         let mut rest = tableau.lp.packed().batches.iter();
         // The inner loop calls nothing, so that its constants stay in registers. It is left only for a find.
@@ -362,7 +362,7 @@ fn closer<T: Scalar>(
         if slope.below(flat)
             && entering
                 .as_ref()
-                .is_none_or(|best| calc!(value + best.distance * slope).below(&T::nought()))
+                .is_none_or(|best| calc!(value + best.distance * slope).below(&T::zeroed()))
         {
             *entering = Some(Entering {
                 state: state as usize,
@@ -384,7 +384,7 @@ pub(super) fn largest<T: Scalar>(values: &[Linear<T>]) -> Linear<T> {
         fn run(self, v: impl Vectors<T>) -> Linear<T> {
             let (blocks, rest) = self.0.as_flattened().as_chunks::<WIDTH>();
             let mut most = v.abs(&v.load(&from_fn::<T, WIDTH, _>(|at| {
-                rest.get(at).cloned().unwrap_or_else(T::nought)
+                rest.get(at).cloned().unwrap_or_else(T::zeroed)
             })));
             let mut sum = most.clone();
             for block in blocks {
@@ -395,7 +395,7 @@ pub(super) fn largest<T: Scalar>(values: &[Linear<T>]) -> Linear<T> {
             let total = v
                 .store(sum)
                 .iter()
-                .fold(T::nought(), |total, part| calc!(total + part));
+                .fold(T::zeroed(), |total, part| calc!(total + part));
             if total.is_number() {
                 [a.larger(c), b.larger(d)]
             } else {

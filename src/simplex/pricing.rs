@@ -45,7 +45,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 &base,
             );
         }
-        let zeros = || [T::nought(), T::nought()];
+        let zeros = || [T::zeroed(), T::zeroed()];
         if T::EXACT {
             return Noise {
                 residual: zeros(),
@@ -95,7 +95,7 @@ impl<T: Scalar> Simplex<'_, T> {
             rounding,
         });
         let entering = entering.map(|found| Entering {
-            distance: found.distance.larger(T::nought()),
+            distance: found.distance.larger(T::zeroed()),
             ..found
         });
         Scan {
@@ -111,7 +111,7 @@ impl<T: Scalar> Simplex<'_, T> {
     #[inline(always)]
     pub(super) fn enters_by(&self, [value, slope]: Linear<T>, lambda: &T, scan: &Scan<T>) -> bool {
         slope.below(&scan.flat)
-            && calc!(value + (lambda - self.tableau.anchor) * slope).below(&T::nought())
+            && calc!(value + (lambda - self.tableau.anchor) * slope).below(&T::zeroed())
     }
 
     pub fn certificate(&self, at: &T, scan: &Scan<T>) -> Certificate {

@@ -58,7 +58,7 @@ fn unify<T: Scalar>(
 /// The λ at which to keep the potentials, for a policy whose mean has this size.
 fn anchor_for<T: Scalar>(at: Option<&T>, size: f64) -> T {
     let limit = T::from_float(ANCHOR_LIMIT * size);
-    at.filter(|_| !T::EXACT).map_or_else(T::nought, |at| {
+    at.filter(|_| !T::EXACT).map_or_else(T::zeroed, |at| {
         at.clone().smaller(limit.clone()).larger(limit.negated())
     })
 }
@@ -90,7 +90,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
         let basis = factoriser.factorise(&lp, &policy, &recurrent, monitor)?;
         let (log, rows) = (Change::between(start, &policy), lp.graph.row_count());
         // A batch reads `WIDTH` rows, even at the last one.
-        let zeros = || [(); 2].map(|()| vec![T::nought(); rows + WIDTH]);
+        let zeros = || [(); 2].map(|()| vec![T::zeroed(); rows + WIDTH]);
         let mut simplex = Self {
             prices: Prices {
                 bases: zeros(),
@@ -247,7 +247,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             .filter(|(_, recurrent)| **recurrent);
         let mut timed = visited
             .map(|(&pair, _)| &lp.columns[pair as usize])
-            .filter(|column| !column.duration.is_nought());
+            .filter(|column| !column.duration.vanishes());
         if let Some(first) = timed.next()
             && timed.all(|other| {
                 other.mean.order(&first.mean).is_eq() && other.second.order(&first.second).is_eq()

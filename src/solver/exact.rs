@@ -82,8 +82,8 @@ impl Exact {
             (Some(from), _) => self.pivot(policy, Facing::Right, from, to, monitor),
             (None, Some(to)) => self.pivot(policy, Facing::Left, to, None, monitor),
             (None, None) => {
-                let mut path = self.bridge(policy, None, Some(&Fraction::nought()), monitor)?;
-                path.append(self.bridge(&path.last, Some(&Fraction::nought()), None, monitor)?);
+                let mut path = self.bridge(policy, None, Some(&Fraction::zeroed()), monitor)?;
+                path.append(self.bridge(&path.last, Some(&Fraction::zeroed()), None, monitor)?);
                 Ok(path)
             }
         }

@@ -74,7 +74,7 @@ impl Adaptive {
                 .iterate(target, guess, &goal(300), monitor)?
                 .ok_or(too_large),
             found => {
-                (guess.potentials, guess.leads) = (Vec::new(), Vec::new());
+                (guess.potentials, guess.margins) = (Vec::new(), Vec::new());
                 found
             }
         }

@@ -354,7 +354,7 @@ impl Job for Point<'_> {
         self.guess.krylov_fails |= simplex.factoriser.purpose != purpose;
         self.gain_bits = simplex.tableau.gain()[1].binary_exponent();
 
-        let place = at.clone().unwrap_or_else(T::nought);
+        let place = at.clone().unwrap_or_else(T::zeroed);
         let scan = simplex.ratio_test(&place);
         let proof = simplex.certificate(&place, &scan);
         let (share, error) = match at {

@@ -153,11 +153,11 @@ impl Solver {
             .sort_by(|a, b| distance(a.0).total_cmp(&distance(b.0)));
         let most = (WARM_STATES / self.floats.lp.state_count()).clamp(2, WARM_STARTS);
         self.warm.truncate(most - 1);
-        // The leads are half of a guess, and one pricing makes them anew, so they are moved and not copied.
+        // The margins are half of a guess, and one pricing makes them anew, so they are moved and not copied.
         let mut guess = self.warm.first_mut().map_or_else(
             || self.floats.myopic(place),
             |(_, nearest)| Guess {
-                leads: std::mem::take(&mut nearest.leads),
+                margins: std::mem::take(&mut nearest.margins),
                 ..nearest.clone()
             },
         );

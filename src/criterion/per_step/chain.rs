@@ -37,7 +37,7 @@ pub(super) fn for_chain<T: Number>(
 
 fn class_lines<T: Number>(parts: Decomposition<T>, monitor: &Monitor) -> Result<Vec<Line<T>>> {
     let mut oracle = Oracle::new(parts, monitor)?;
-    oracle.solve_components(&Target::At(T::nought()), None)?;
+    oracle.solve_components(&Target::At(T::zeroed()), None)?;
     Ok(oracle.lines().cloned().collect())
 }
 
@@ -51,8 +51,8 @@ pub(super) fn shares<T: Number>(
     let (mut chances, mut outer_error) = (vec![T::unit()], 0.0);
     if parts.components.len() > 1 {
         let stop = Line {
-            mean: T::nought(),
-            second: T::nought(),
+            mean: T::zeroed(),
+            second: T::zeroed(),
             moment_error: 0.0,
         };
         (chances, outer_error) = occupancy(
@@ -62,7 +62,7 @@ pub(super) fn shares<T: Number>(
             monitor,
         )?;
     }
-    let (mut shares, mut inner_error) = (vec![T::nought(); chain.graph.state_count()], 0.0);
+    let (mut shares, mut inner_error) = (vec![T::zeroed(); chain.graph.state_count()], 0.0);
     for (component, chance) in parts.components.iter().zip(&chances) {
         let (visits, error) = occupancy(&component.lp, monitor)?;
         component
@@ -121,7 +121,7 @@ pub fn state_values<T: Number>(
             let arrivals = graph
                 .entries(state)
                 .filter_map(|at| Some((at, own[graph.targets[at] as usize].as_ref()?)));
-            arrivals.fold(T::nought(), |sum, (at, line)| {
+            arrivals.fold(T::zeroed(), |sum, (at, line)| {
                 calc!(sum + chain.probabilities[at] * line[part])
             })
         }

@@ -32,7 +32,7 @@ impl<T: Number> Costs<T> {
                 let cost = model
                     .other
                     .as_ref()
-                    .map_or_else(T::nought, |all| other.apply(&all[pair]));
+                    .map_or_else(T::zeroed, |all| other.apply(&all[pair]));
                 Column::timed(model.payments.moments(pair, scale).0, cost)
             }
             Self::Shortfall {

@@ -30,7 +30,7 @@ impl<T: Number> PerStep<'_, T> {
         loop {
             let parts = Costs::Moments(units.scale.clone()).decompose(chain, settings)?;
             let line = Oracle::new(parts, self.monitor)?
-                .solve(&Target::At(T::nought()), None)?
+                .solve(&Target::At(T::zeroed()), None)?
                 .line;
             let error = units.unscaled(
                 units.scaled_error(&line, line.moment_error, line.mean.to_float()),
@@ -89,7 +89,7 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
         let visited = shares
             .iter()
             .enumerate()
-            .filter(|(_, share)| !share.is_nought());
+            .filter(|(_, share)| !share.vanishes());
         let paid = visited.flat_map(|(state, share)| {
             chain
                 .outcomes(state, Rewards::Realized)

@@ -122,7 +122,7 @@ impl<T: Number> Problem<T> for Presolved<'_, T> {
         let from = Some(if has_penalties {
             T::from_float(LEAST_WALKED)
         } else {
-            T::nought()
+            T::zeroed()
         });
         let blocks = Blocks {
             lp: &(self, &costs),
@@ -130,11 +130,11 @@ impl<T: Number> Problem<T> for Presolved<'_, T> {
             monitor: self.monitor,
         };
         let near_zero = Window {
-            from: Some(T::nought()),
+            from: Some(T::zeroed()),
             to: from.clone(),
         };
         let before = has_penalties
-            .then(|| blocks.cover(&near_zero, T::nought(), ()))
+            .then(|| blocks.cover(&near_zero, T::zeroed(), ()))
             .transpose()?;
         self.hull(&costs, before, &Window { from, to: None }, 0.0)
     }

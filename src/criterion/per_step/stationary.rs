@@ -44,7 +44,7 @@ impl<T: Number> Edge<'_, T> {
         let parts = self.costs.decompose(&chain, &settings)?;
         Ok(Some(
             Oracle::new(parts, self.monitor)?
-                .solve(&Target::At(T::nought()), None)?
+                .solve(&Target::At(T::zeroed()), None)?
                 .line,
         ))
     }
@@ -115,7 +115,7 @@ impl<T: Number> Edge<'_, T> {
             }
         };
         let is_short =
-            |line: &Line<T>| past(line).below(&T::nought()) == past(&first).below(&T::nought());
+            |line: &Line<T>| past(line).below(&T::zeroed()) == past(&first).below(&T::zeroed());
         let (mut short, mut beyond) = ((0, first.clone()), (order.len(), last));
         while beyond.0 > short.0 + 1 {
             let middle = (short.0 + beyond.0) / 2;
@@ -143,7 +143,7 @@ impl<T: Number> Edge<'_, T> {
                 if own == state {
                     chance.clone()
                 } else {
-                    T::nought()
+                    T::zeroed()
                 }
             })
         };
@@ -160,7 +160,7 @@ impl<T: Number> Edge<'_, T> {
             calc!(whole * (T::unit() - half)),
             calc!(half * (T::unit() - whole)),
         ];
-        if !(T::nought().below(&ours) && T::nought().below(&theirs)) {
+        if !(T::zeroed().below(&ours) && T::zeroed().below(&theirs)) {
             return Ok(None);
         }
         self.attains(drawing(&calc!(ours / (ours + theirs))), wanted)
@@ -174,7 +174,7 @@ impl<T: Number> Edge<'_, T> {
         };
         for (state, (&own, &other)) in from.iter().zip(to).enumerate() {
             let chance = if own == other {
-                T::nought()
+                T::zeroed()
             } else {
                 chance(state)
             };
@@ -182,7 +182,7 @@ impl<T: Number> Edge<'_, T> {
             both.sort_by_key(|choice| choice.0);
             choices.items.extend(
                 both.into_iter()
-                    .filter(|choice| T::nought().below(&choice.1)),
+                    .filter(|choice| T::zeroed().below(&choice.1)),
             );
             choices.starts.push(choices.items.len() as u32);
         }
@@ -285,11 +285,11 @@ impl<T: Number> Edge<'_, T> {
         };
         let (low, high) = (occupancy(left)?, occupancy(right)?);
         let chance = |state: usize| match between(&low[state], &high[state]) {
-            total if total.is_nought() => {
+            total if total.vanishes() => {
                 if prefers_right(state) {
                     T::unit()
                 } else {
-                    T::nought()
+                    T::zeroed()
                 }
             }
             total => calc!(weight * high[state] / total).smaller(T::unit()),

@@ -85,7 +85,7 @@ impl<'a, T: Number> GainClasses<'a, T> {
                     let first = paid
                         .peek()
                         .cloned()
-                        .filter(|first| first.0.1.is_nought() && paid.all(|other| other == *first));
+                        .filter(|first| first.0.1.vanishes() && paid.all(|other| other == *first));
                     let key = first.map(|((mean, _), other)| {
                         mean.write() + " " + &other.map(T::write).unwrap_or_default()
                     });

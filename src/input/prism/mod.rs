@@ -112,7 +112,7 @@ pub(super) fn read<T: Number>(
             all.get(at)
                 .cloned()
                 .flatten()
-                .unwrap_or_else(|| T::nought().into())
+                .unwrap_or_else(|| T::zeroed().into())
         });
         Paid(reward, other.value)
     };

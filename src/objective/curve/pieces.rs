@@ -117,7 +117,7 @@ fn visible<T: Number>(
             Some(y)
                 if to
                     .as_ref()
-                    .map_or(!y.is_number() && T::nought().below(&y), |to| !y.below(to)) =>
+                    .map_or(!y.is_number() && T::zeroed().below(&y), |to| !y.below(to)) =>
             {
                 break;
             }
@@ -159,7 +159,7 @@ impl<T: Number> Curve<T> {
                 fixed_point = !width.below(&distance);
                 local_minimum = from.is_none_or(|from| calc!(from + width).below(&own))
                     && to.is_none_or(|to| calc!(own + width).below(to));
-                let spread = calc!(line.second - line.mean * line.mean).larger(T::nought());
+                let spread = calc!(line.second - line.mean * line.mean).larger(T::zeroed());
                 let value = calc!(spread - shift * line.mean);
                 // Far from the centre, rounding could make any variance look small.
                 let doubt = (REWARD_ERROR + line.moment_error)

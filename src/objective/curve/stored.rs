@@ -199,7 +199,7 @@ impl Stored {
             range,
         };
         require(
-            T::nought().below(&scale.unit) && self.gap >= 0.0,
+            T::zeroed().below(&scale.unit) && self.gap >= 0.0,
             "the unit or the gap is negative",
         )?;
 

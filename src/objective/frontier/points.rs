@@ -120,7 +120,7 @@ impl<T: Number> Curve<T> {
 
 impl<T: Number> Frontier<T> {
     fn new(hull: Arc<Hull<T>>, vertices: Vec<Vertex<T>>, scale: Scale<T>) -> Self {
-        let (efficient, mut beta_from) = (efficient(&vertices), T::nought());
+        let (efficient, mut beta_from) = (efficient(&vertices), T::zeroed());
         let point = |(index, &vertex): (usize, &usize)| {
             let beta_to = efficient.get(index + 1).map(|&next| {
                 let (own, next) = (&vertices[vertex].moments, &vertices[next].moments);
@@ -129,7 +129,7 @@ impl<T: Number> Frontier<T> {
             });
             let (mean, variance) = vertices[vertex].restored();
             let beta_from =
-                std::mem::replace(&mut beta_from, beta_to.clone().unwrap_or_else(T::nought));
+                std::mem::replace(&mut beta_from, beta_to.clone().unwrap_or_else(T::zeroed));
             FrontierPoint {
                 beta_from,
                 beta_to,

@@ -190,7 +190,7 @@ impl<T: Number> Frontier<T> {
         let Some(best) = all
             .iter()
             .rposition(feasible)
-            .filter(|_| !variance.below(&T::nought()))
+            .filter(|_| !variance.below(&T::zeroed()))
         else {
             let points = self.points();
             return Err(Error::Infeasible(format!(
@@ -215,10 +215,10 @@ impl<T: Number> Frontier<T> {
             calc!(room / squared_step),
         );
         let square = calc!(slope.squared() - room.scaled(4.0));
-        let root = if T::nought().below(&square) {
+        let root = if T::zeroed().below(&square) {
             calc!(square / square.root())
         } else {
-            T::nought()
+            T::zeroed()
         };
         let weight = calc!(room.scaled(2.0) / (slope + root)).smaller(T::unit());
         let weights = [calc!(T::unit() - weight), weight];

@@ -49,7 +49,7 @@ impl<T: Number> Vertex<T> {
             |size: f64, error: f64| error.min(PROMISE_RELATIVE * size).max(FRONTIER_TIE * size);
         let moments = Moments {
             variance: calc!(
-                calc!(line.second - line.mean.squared()).larger(T::nought()) * ratio * ratio
+                calc!(line.second - line.mean.squared()).larger(T::zeroed()) * ratio * ratio
             ),
             noise: [
                 calc!(

@@ -121,7 +121,7 @@ impl<T: Number> Search<'_, T> {
             );
             let (best, first, last) = (self.best(), &samples[0], &samples[samples.len() - 1]);
             // Below this mean even a policy without risk scores worse than the best.
-            let floor = if self.shift.is_nought() {
+            let floor = if self.shift.vanishes() {
                 low.clone()
             } else {
                 calc!(best.score / self.shift).negated().larger(low.clone())

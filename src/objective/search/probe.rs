@@ -155,7 +155,7 @@ impl<'a, T: Number> Search<'a, T> {
         let units = moved.unwrap_or_else(|| self.units.clone());
         let own_y = units.scale.convert(&self.scale, y);
         let target = units.lambda(&own_y).map_or(Target::Highest, Target::At);
-        let offset = self.scale.convert(&units.scale, &T::nought());
+        let offset = self.scale.convert(&units.scale, &T::zeroed());
         let cutoff = self.best.as_ref().filter(|_| roughly && oracle.is_none());
         let cutoff = cutoff
             .map(|best| calc!(best.sample.score + self.shift * offset - own_y * own_y).to_float());

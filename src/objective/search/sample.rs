@@ -37,7 +37,7 @@ impl<T: Number> Sample<T> {
     pub fn new(frame: &Scale<T>, y: T, units: &Units<T>, own_y: &T, solved: &Solved<T>) -> Self {
         let (line, ratio) = (&solved.line, calc!(units.scale.unit / frame.unit));
         let (weight, size) = (ratio.to_float().powi(2), line.size());
-        let own_shift = units.shift.clone().unwrap_or_else(T::nought);
+        let own_shift = units.shift.clone().unwrap_or_else(T::zeroed);
         let (mean, shift) = (
             frame.convert(&units.scale, &line.mean),
             own_shift.to_float(),
@@ -69,7 +69,7 @@ impl<T: Number> Sample<T> {
         Self {
             y,
             mean,
-            score: calc!(variance.clone().larger(T::nought()) * ratio * ratio - gain),
+            score: calc!(variance.clone().larger(T::zeroed()) * ratio * ratio - gain),
             value: calc!(
                 (variance + distance.squared()) * ratio * ratio - gain - T::slack(error + rounding)
             ),

@@ -25,7 +25,7 @@ impl<T: Number> Search<'_, T> {
             let sample = self.sample(y, false)?;
             let mut cuts = vec![self.dominated(&sample)];
             removed.push((least_in(&cuts[0], &sample), cuts[0].to.clone()));
-            if plus && !self.shift.is_nought() {
+            if plus && !self.shift.vanishes() {
                 // Lemma 5: nor can one whose mean is at most mean − β·variance, even without any risk.
                 let hopeless =
                     calc!((sample.score + T::slack(sample.score_error)) / self.shift).negated();

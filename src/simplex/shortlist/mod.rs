@@ -146,7 +146,7 @@ impl<T: Scalar> Shortlist<T> {
                 .map(group)
                 .collect(),
             rows: Rows::of(&lp.graph, &lp.probabilities, &rows),
-            advantages: vec![from_fn(|_| from_fn(|_| T::nought())); pairs.len().div_ceil(WIDTH)],
+            advantages: vec![from_fn(|_| from_fn(|_| T::zeroed())); pairs.len().div_ceil(WIDTH)],
             pairs,
             policy: tableau.policy.clone(),
             reference: tableau.potentials.clone(),
@@ -178,7 +178,7 @@ impl<T: Scalar> Shortlist<T> {
             .filter(|(old, new)| *old != *new)
         {
             for (pair, mark) in [
-                (std::mem::replace(old, *new), T::nought()),
+                (std::mem::replace(old, *new), T::zeroed()),
                 (*new, T::unit()),
             ] {
                 let at = self.pairs.binary_search(&pair).ok()?;
@@ -224,7 +224,7 @@ impl<T: Scalar> Shortlist<T> {
         })?;
         let ((state, pair), distance) = (
             self.pair(place.min(self.pairs.len() - 1)),
-            distance.larger(T::nought()),
+            distance.larger(T::zeroed()),
         );
 
         let moved = T::run_kernel(Deviation {

@@ -33,7 +33,7 @@ impl<T: Scalar> Kernel<T> for ListPass<'_, T> {
         ) = (self.list, &self.tableau.potentials[..]);
         let (pricer, zero) = (
             Pricer::new(v, self.tableau, self.offset, self.rounding),
-            [v.splat(&T::nought()), v.splat(&T::nought())],
+            [v.splat(&T::zeroed()), v.splat(&T::zeroed())],
         );
         let (mut residual, mut most, mut least, mut rest) =
             (zero.clone(), zero.clone(), zero, &rows.entries[..]);
@@ -81,7 +81,7 @@ impl<T: Scalar> Kernel<T> for First<'_, T> {
     #[inline(always)]
     fn run(self, v: impl Vectors<T>) -> Self::Output {
         let (zero, flat, offset) = (
-            v.splat(&T::nought()),
+            v.splat(&T::zeroed()),
             v.splat(self.flat),
             v.splat(self.offset),
         );
@@ -94,7 +94,7 @@ impl<T: Scalar> Kernel<T> for First<'_, T> {
                 [&v.mul_add(&v.splat(&distance), &slope, &value), &zero],
             ) {
                 for (place, (value, slope)) in v.store(value).iter().zip(slopes).enumerate() {
-                    if slope.below(self.flat) && calc!(value + distance * slope).below(&T::nought())
+                    if slope.below(self.flat) && calc!(value + distance * slope).below(&T::zeroed())
                     {
                         (first, distance) =
                             (Some(index * WIDTH + place), calc!(value / slope).negated());
@@ -138,8 +138,8 @@ impl<T: Scalar> Kernel<T> for Deviation<'_, T> {
         // Each part is measured from the first state's, so that 0 is among its values.
         let first = [v.splat(&moved(0, 0)), v.splat(&moved(0, 1))];
         let (mut low, mut high) = (
-            [v.splat(&T::nought()), v.splat(&T::nought())],
-            [v.splat(&T::nought()), v.splat(&T::nought())],
+            [v.splat(&T::zeroed()), v.splat(&T::zeroed())],
+            [v.splat(&T::zeroed()), v.splat(&T::zeroed())],
         );
         let (blocks, earlier) = (
             now[..count].as_chunks::<WIDTH>().0,

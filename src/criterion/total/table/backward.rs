@@ -59,7 +59,7 @@ impl Pass<'_> {
         values
             .as_flattened_mut()
             .iter_mut()
-            .for_each(|part| part.resize(part.len().max(most), T::nought()));
+            .for_each(|part| part.resize(part.len().max(most), T::zeroed()));
 
         let [states, kernels] = values;
         for (step, moves) in lattice.steps.iter().enumerate().rev() {

@@ -31,7 +31,7 @@ impl<T: Number> Mass<T> {
     fn new(layers: &[Layer]) -> Self {
         let most = layers.iter().map(|layer| layer.len).max().unwrap_or(0);
         Self {
-            chances: vec![T::nought(); most],
+            chances: vec![T::zeroed(); most],
             reached: vec![false; most],
             spans: Vec::new(),
         }
@@ -40,7 +40,7 @@ impl<T: Number> Mass<T> {
     /// Empties it, for another layer.
     fn begin(&mut self, layer: &Layer) {
         for span in self.spans.drain(..) {
-            self.chances[span.clone()].fill(T::nought());
+            self.chances[span.clone()].fill(T::zeroed());
             self.reached[span].fill(false);
         }
         self.spans.resize(layer.groups.len(), 0..0);
@@ -147,7 +147,7 @@ pub(super) fn follow<T: Number>(
         for place in (0..mass.spans.len()).filter(|_| lattice.is_rounded) {
             let near: Vec<usize> = mass.nodes(place).flat_map(|at| [at - 1, at + 1]).collect();
             near.into_iter()
-                .for_each(|at| mass.add(place as u32, at, &T::nought()));
+                .for_each(|at| mass.add(place as u32, at, &T::zeroed()));
         }
     }
     let mass = &mass;
@@ -166,6 +166,6 @@ pub(super) fn follow<T: Number>(
             })
         });
     Ok(Flow {
-        ends: ends.filter(|end| !end.2.is_nought()).collect(),
+        ends: ends.filter(|end| !end.2.vanishes()).collect(),
     })
 }

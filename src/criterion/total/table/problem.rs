@@ -54,7 +54,7 @@ impl<T: Number> Problem<T> for Tabulated<'_, T> {
             largest: scale.low.to_float().abs().max(scale.high.to_float().abs()),
             targets: Mutex::default(),
         };
-        let base = window.from.iter().cloned().fold(T::nought(), T::larger);
+        let base = window.from.iter().cloned().fold(T::zeroed(), T::larger);
         let base = window.to.iter().cloned().fold(base, T::smaller);
         let (monitor, labels) = (self.monitor, self.unrolled.labels.clone());
         monitor.plan(window.ends(), 1);

@@ -43,8 +43,8 @@ impl<W: Clone> Block<W> {
     }
 
     #[inline(always)]
-    fn noughts<T: Number, const N: usize>(v: impl Arithmetic<T, Vector = W>) -> [Self; N] {
-        let zero = v.splat(&T::nought());
+    fn zeros<T: Number, const N: usize>(v: impl Arithmetic<T, Vector = W>) -> [Self; N] {
+        let zero = v.splat(&T::zeroed());
         from_fn(|_| Self {
             cost: zero.clone(),
             total: zero.clone(),
@@ -71,7 +71,7 @@ impl<T: Number> Rule<T> for Expect<'_, T> {
         id: u32,
         offers: impl Iterator<Item = [&'a [T]; 2]>,
     ) -> [Block<V::Vector>; N] {
-        let mut sums: [_; N] = Block::noughts(v);
+        let mut sums: [_; N] = Block::zeros(v);
         for (offer, (_, _, probability)) in offers.zip(&self.0.kernels[id as usize]) {
             let chance = v.splat(probability);
             for (at, sum) in sums.iter_mut().enumerate() {
@@ -98,11 +98,11 @@ impl<T: Number> Rule<T> for Least<T> {
         mut offers: impl Iterator<Item = [&'a [T]; 2]>,
     ) -> [Block<V::Vector>; N] {
         let (mut best, weight, one) = (
-            Block::noughts::<T, N>(v),
+            Block::zeros::<T, N>(v),
             v.splat(&self.0),
             v.splat(&T::unit()),
         );
-        let mut place = v.splat(&T::nought());
+        let mut place = v.splat(&T::zeroed());
         let mut least: [_; N] = from_fn(|_| place.clone());
         let Some(first) = offers.next() else {
             return best;
@@ -163,8 +163,8 @@ impl<T: Number, const BY_TOTAL: bool> Rule<T> for InTurn<T, BY_TOTAL> {
         mut offers: impl Iterator<Item = [&'a [T]; 2]>,
     ) -> [Block<V::Vector>; N] {
         let (mut best, mut place, one) = (
-            Block::noughts::<T, N>(v),
-            v.splat(&T::nought()),
+            Block::zeros::<T, N>(v),
+            v.splat(&T::zeroed()),
             v.splat(&T::unit()),
         );
         // A tie is with the least first key so far, so that a chain of ties cannot drift upwards.

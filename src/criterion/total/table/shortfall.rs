@@ -85,7 +85,7 @@ impl<'a, T: Number> ByTotal<'a, T> {
         let shortfall = excess
             .iter()
             .map(|excess| {
-                calc!(excess.negated().larger(T::nought()) + self.mean_weight * (room - excess))
+                calc!(excess.negated().larger(T::zeroed()) + self.mean_weight * (room - excess))
             })
             .collect();
         let rule = InTurn::<T, false> {

@@ -321,9 +321,9 @@ impl<T: Number> Unrolled<T> {
 
     /// The greatest mean, which needs no memory; and for each step, the pairs of its states that attain it.
     fn greatest_mean(&self) -> (T, Vec<Vec<u16>>) {
-        let (mut means, mut choices) = (vec![T::nought(); self.graph.state_count()], Vec::new());
+        let (mut means, mut choices) = (vec![T::zeroed(); self.graph.state_count()], Vec::new());
         let (mut onward, mut rewards) = (
-            vec![T::nought(); self.graph.rows.len()],
+            vec![T::zeroed(); self.graph.rows.len()],
             None::<(&Arc<Moves<T>>, Vec<T>)>,
         );
         for (step, moves) in self.lattice.steps.iter().enumerate().rev() {
