@@ -30,6 +30,31 @@ pub(crate) struct Limits {
     pub factorisations_per_piece: Option<usize>,
 }
 
+/// Where a walk stands.
+struct Place<T> {
+    at: T,
+    end: Option<T>,
+    /// The critical points that count as the last one.
+    ties: Ties<T>,
+}
+
+/// The λ over which one basis is optimal.
+struct Stretch<T> {
+    scan: Scan<T>,
+    /// `None` is +∞.
+    to: Option<T>,
+    ends_in_pivot: bool,
+    /// Whether its critical point ties with the last.
+    is_tied: bool,
+}
+
+enum Certified {
+    Yes,
+    /// Not yet: the basis was mended, and needs a new ratio test.
+    Repaired,
+    Last(Outcome),
+}
+
 pub(crate) struct Walk<'a, T, U> {
     simplex: Simplex<'a, T>,
     certified: &'a mut CertifiedPath<U>,
@@ -63,67 +88,102 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
     }
 
     /// Walks from `at` to `end`; `None` is +∞. The test coefficient of a pair is ζ + λ·ζ′, and a basis is optimal
-    /// until the first of these turns positive.
-    pub fn run(mut self, mut at: T, end: Option<T>) -> Result<Outcome> {
+    /// until the first of these turns positive: the critical point of Lemma 2.
+    pub fn run(mut self, at: T, end: Option<T>) -> Result<Outcome> {
         if !self.simplex.optimise(Some(&at))? {
             return Ok(Outcome::Stalled);
         }
-        let mut ties = Ties::at(at.clone(), &self.simplex);
+        let mut place = Place {
+            ties: Ties::at(at.clone(), &self.simplex),
+            at,
+            end,
+        };
         loop {
-            let scan = self.simplex.next_ratio_test(&at);
-            let critical_point = scan
-                .entering
-                .as_ref()
-                .map(|entering| calc!(at + entering.distance))
-                .filter(T::is_number);
-            let next = [
-                critical_point.clone(),
-                self.checkpoint_after(&at),
-                end.clone(),
-            ]
-            .into_iter()
-            .flatten()
-            .reduce(T::smaller);
-            let has_arrived = end.as_ref().is_some_and(|end| !at.below(end));
-
-            if has_arrived
-                || !critical_point
-                    .as_ref()
-                    .is_some_and(|point| ties.include(point))
-            {
-                let Some(bits) = self.record(&ties.first, &at, next.as_ref(), &scan) else {
-                    if self.repair(&at)? {
-                        continue;
-                    }
-                    return Ok(Outcome::Stalled);
-                };
-                let Some(next) = next.as_ref().filter(|_| !has_arrived) else {
-                    self.simplex.monitor.cover([
-                        at.to_float(),
-                        next.map_or(f64::INFINITY, |end| end.to_float()),
-                    ]);
-                    return Ok(Outcome::Finished);
-                };
-                if let Some(outcome) = self.reason_to_hand_back(bits) {
-                    return Ok(outcome);
-                }
-                ties = Ties::at(next.clone(), &self.simplex);
+            let stretch = self.ratio_test(&place);
+            match self.certify(&mut place, &stretch)? {
+                Certified::Yes => {}
+                Certified::Repaired => continue,
+                Certified::Last(outcome) => return Ok(outcome),
             }
-
-            let before = at.to_float();
-            at = next.unwrap_or(at);
-            self.simplex.monitor.cover([before, at.to_float()]);
-            self.simplex.move_to(&at);
-            if critical_point.is_some_and(|point| !at.below(&point)) {
-                let is_optimal = self.enter(&scan, &ties)?;
-                let needs_block = !is_optimal || ties.are_too_many(&self.simplex);
-                if needs_block
-                    && !ties.pass(&mut self.simplex, &mut at, end.as_ref(), is_optimal)?
-                {
-                    return Ok(Outcome::Stalled);
-                }
+            self.advance(&mut place, &stretch);
+            if stretch.ends_in_pivot && !self.change_basis(&mut place, &stretch.scan)? {
+                return Ok(Outcome::Stalled);
             }
         }
+    }
+
+    /// How far the present basis holds: to the next critical point, checkpoint or the end, whichever is first.
+    fn ratio_test(&mut self, Place { at, end, ties }: &Place<T>) -> Stretch<T> {
+        let scan = self.simplex.next_ratio_test(at);
+        let critical_point = scan
+            .entering
+            .as_ref()
+            .map(|entering| calc!(at + entering.distance))
+            .filter(T::is_number);
+        let stops = [
+            critical_point.clone(),
+            self.checkpoint_after(at),
+            end.clone(),
+        ];
+        let to = stops.into_iter().flatten().reduce(T::smaller);
+        Stretch {
+            is_tied: critical_point
+                .as_ref()
+                .is_some_and(|point| ties.include(point)),
+            ends_in_pivot: critical_point
+                .zip(to.as_ref())
+                .is_some_and(|(point, to)| !to.below(&point)),
+            scan,
+            to,
+        }
+    }
+
+    /// Records the basis for its stretch. Among tied critical points, only the last basis is recorded.
+    fn certify(&mut self, place: &mut Place<T>, stretch: &Stretch<T>) -> Result<Certified> {
+        let (at, to) = (&place.at, stretch.to.as_ref());
+        let has_arrived = place.end.as_ref().is_some_and(|end| !at.below(end));
+        if stretch.is_tied && !has_arrived {
+            return Ok(Certified::Yes);
+        }
+        let Some(bits) = self.record(&place.ties.first, at, to, &stretch.scan) else {
+            return Ok(if self.repair(at)? {
+                Certified::Repaired
+            } else {
+                Certified::Last(Outcome::Stalled)
+            });
+        };
+        let Some(next) = to.filter(|_| !has_arrived) else {
+            self.simplex
+                .monitor
+                .cover([at.to_float(), to.map_or(f64::INFINITY, T::to_float)]);
+            return Ok(Certified::Last(Outcome::Finished));
+        };
+        place.ties = Ties::at(next.clone(), &self.simplex);
+        Ok(self
+            .reason_to_hand_back(bits)
+            .map_or(Certified::Yes, Certified::Last))
+    }
+
+    fn advance(&mut self, place: &mut Place<T>, stretch: &Stretch<T>) {
+        let from = place.at.to_float();
+        if let Some(to) = &stretch.to {
+            place.at = to.clone();
+        }
+        self.simplex.monitor.cover([from, place.at.to_float()]);
+        self.simplex.move_to(&place.at);
+    }
+
+    /// Pivots at a critical point, in a block if single pivots do not get past it. False if that fails too.
+    fn change_basis(
+        &mut self,
+        Place { at, end, ties }: &mut Place<T>,
+        scan: &Scan<T>,
+    ) -> Result<bool> {
+        let is_optimal = self.enter(scan, ties)?;
+        if is_optimal && !ties.are_too_many(&self.simplex) {
+            return Ok(true);
+        }
+        ties.pass(&mut self.simplex, at, end.as_ref(), is_optimal)
     }
 
     fn checkpoint_after(&self, at: &T) -> Option<T> {
