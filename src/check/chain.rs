@@ -1,6 +1,6 @@
 //! An evaluation of one policy that shares no code with the engine: dense state reduction.
 
-use ndarray::{Array2, Axis, ShapeBuilder};
+use nalgebra::DMatrix;
 
 use crate::model::Scale;
 use crate::{Model, Number, Result, Settings};
@@ -55,9 +55,9 @@ impl<'a, T: Number> Evaluator<'a, T> {
     }
 
     /// Column i holds the chances out of state i, then the time, Σr and Σr² of its step. The last is the start.
-    fn matrix(&self, policy: &[u32]) -> Array2<f64> {
+    fn matrix(&self, policy: &[u32]) -> DMatrix<f64> {
         let (count, graph) = (policy.len(), &self.model.graph);
-        let mut matrix = Array2::zeros((count + 3, count + 1).f());
+        let mut matrix = DMatrix::zeros(count + 3, count + 1);
         for (state, &pair) in policy.iter().enumerate() {
             for at in graph.entries(pair as usize) {
                 matrix[(graph.targets[at] as usize, state)] +=
@@ -68,10 +68,8 @@ impl<'a, T: Number> Evaluator<'a, T> {
             }
             let [mean, second] = self.rewards[pair as usize];
             matrix
-                .column_mut(state)
-                .split_at(Axis(0), count)
-                .1
-                .assign(&ndarray::arr1(&[1.0, mean, second]));
+                .view_mut((count, state), (3, 1))
+                .copy_from_slice(&[1.0, mean, second]);
         }
         self.start
             .iter()
@@ -87,7 +85,7 @@ impl<'a, T: Number> Evaluator<'a, T> {
         let (mut roots, mut work) = (Vec::new(), (count * count) as f64);
         for state in 0..count {
             matrix[(state, state)] = 0.0;
-            let onward = matrix.column(state).split_at(Axis(0), count).0;
+            let onward = matrix.view((0, state), (count, 1));
             let (leaves, least) = (
                 onward.sum(),
                 onward
@@ -99,12 +97,12 @@ impl<'a, T: Number> Evaluator<'a, T> {
                 roots.push(state);
                 continue;
             }
-            let step = &matrix.column(state) / leaves;
+            let step = matrix.column(state) / leaves;
             for other in state + 1..=count {
                 let chance = std::mem::take(&mut matrix[(state, other)]);
                 if chance > 0.0 {
                     reliable &= chance * least / leaves > 1e-290;
-                    matrix.column_mut(other).scaled_add(chance, &step);
+                    matrix.column_mut(other).axpy(chance, &step, 1.0);
                     work += count as f64;
                 }
             }
