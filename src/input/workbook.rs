@@ -3,6 +3,7 @@
 use std::io::Cursor;
 
 use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use csv::{QuoteStyle, WriterBuilder};
 
 use super::packing::check_size;
 use crate::number::Numeral;
@@ -13,7 +14,7 @@ fn text(value: &DataRef) -> String {
         DataRef::Int(value) => value.to_string(),
         DataRef::Float(value) => value.write(),
         DataRef::Bool(value) => value.to_string(),
-        DataRef::Error(error) => format!("\"{error}\""),
+        DataRef::Error(error) => quoted(&error.to_string()),
         DataRef::DateTime(date) => format!("date {}", date.as_f64()),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
             quoted(text)
@@ -26,11 +27,23 @@ fn text(value: &DataRef) -> String {
 /// A `#` stays outside quotes where it may begin a comment.
 fn quoted(text: &str) -> String {
     let text = text.replace(['\n', '\r'], " ");
-    if text.starts_with("# ") && !text.contains([',', '"']) {
-        text
+    let style = if text.starts_with("# ") {
+        QuoteStyle::Necessary
     } else {
-        format!("\"{}\"", text.replace('"', "\"\""))
-    }
+        QuoteStyle::Always
+    };
+    let mut csv = WriterBuilder::new()
+        .quote_style(style)
+        .buffer_capacity(2 * text.len() + 3)
+        .from_writer(Vec::new());
+    let line = csv
+        .write_record([text])
+        .ok()
+        .and_then(|()| csv.into_inner().ok())
+        .unwrap_or_default();
+    String::from_utf8_lossy(&line)
+        .trim_end_matches('\n')
+        .to_owned()
 }
 
 /// The name and the CSV text of each sheet.

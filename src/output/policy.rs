@@ -173,25 +173,9 @@ pub fn write<T: Number>(
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
-    if format != Format::Csv || !policy.has_memory() {
-        return context
-            .sheet("policy", header(context), rows(policy))
-            .write(out, format);
-    }
-    let field = |before: String, label: &str, after: u8| {
-        let mut text = before.into_bytes();
-        Cell::<T>::text(label).csv(&mut text);
-        text.push(after);
-        text
-    };
-    writeln!(out, "{}", header(context).join(","))?;
-    write_nodes::<T>(
-        policy,
-        "",
-        |step, state| field(format!("{step},"), state, b','),
-        |action| field(",".into(), action, b'\n'),
-        out,
-    )
+    context
+        .sheet("policy", header(context), rows(policy))
+        .write(out, format)
 }
 
 /// The policies of a curve or a frontier, as `--policies` writes them.

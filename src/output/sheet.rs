@@ -57,19 +57,12 @@ impl<'a, T: Number> Cell<'a, T> {
         }
     }
 
-    /// Appends the cell as a field of CSV.
-    pub fn csv(&self, line: &mut Vec<u8>) {
+    /// Appends the cell as CSV has it, before any quotes.
+    fn append(&self, field: &mut Vec<u8>) {
         match self {
-            Self::Text(text) => {
-                let text = to_cell(text);
-                if text.contains([',', '"', '\r', '\n']) {
-                    line.extend(format!("\"{}\"", text.replace('"', "\"\"")).as_bytes());
-                } else {
-                    line.extend(text.as_bytes());
-                }
-            }
-            Self::Number(value) => value.append(line),
-            other => line.extend(other.plain().as_bytes()),
+            Self::Text(text) => field.extend(to_cell(text).as_bytes()),
+            Self::Number(value) => value.append(field),
+            other => field.extend(other.plain().as_bytes()),
         }
     }
 
@@ -129,18 +122,22 @@ impl<'a, T: Number> Sheet<'a, T> {
     }
 
     fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "{}", self.header.join(","))?;
-        let mut line = Vec::new();
+        let (mut csv, mut field) = (csv::Writer::from_writer(out), Vec::new());
+        // A closed pipe must stay the error that it is.
+        let failed = |error: csv::Error| match error.into_kind() {
+            csv::ErrorKind::Io(cause) => cause,
+            other => io::Error::other(format!("{other:?}")),
+        };
+        csv.write_record(&self.header).map_err(failed)?;
         for row in self.rows {
-            line.clear();
             for cell in row {
-                cell.csv(&mut line);
-                line.push(b',');
+                field.clear();
+                cell.append(&mut field);
+                csv.write_field(&field).map_err(failed)?;
             }
-            line.pop();
-            line.push(b'\n');
-            out.write_all(&line)?;
+            csv.write_record(None::<&[u8]>).map_err(failed)?;
         }
+        csv.flush()?;
         Ok(())
     }
 
