@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::input::Files;
-pub use crate::monitor::Forced;
+pub use crate::number::tuning::Forced;
 use crate::{Error, Model, Number, ReadOptions, Result, Settings};
 
 struct Memory<'a>(&'a [(&'a str, &'a [u8])]);
@@ -30,6 +30,6 @@ pub fn read_files<T: Number>(options: &ReadOptions, files: &[(&str, &[u8])]) -> 
 
 /// Settings that take `path` however small the model is.
 pub fn forcing<T: Number>(mut settings: Settings<T>, path: Forced) -> Settings<T> {
-    settings.forced = Some(path);
+    settings.tuning.force(path);
     settings
 }

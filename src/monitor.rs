@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use crate::error::{Error, Result};
+use crate::number::tuning::Tuning;
 
 pub(crate) type Callback = Arc<dyn Fn(Progress) -> bool + Send + Sync>;
 
@@ -69,28 +70,11 @@ pub(crate) enum Counter {
     PrecisionChange,
 }
 
-/// A path that size or measurement selects, which a test forces on a tiny model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Forced {
-    Iteration,
-    Krylov,
-    DenseInverse,
-    Shortlist,
-    Windows,
-    Blocks,
-    Merging,
-    Lists,
-    Ranges,
-    DoubleDouble,
-    WideFloats,
-}
-
 /// Counts the work done and passes on a request to stop.
 #[derive(Default)]
 pub struct Monitor {
     callback: Option<Callback>,
-    forced: Option<Forced>,
+    pub(crate) tuning: Tuning,
     steps: AtomicU64,
     /// The extents of λ that are to be covered, and those that are.
     planned: AtomicU64,
@@ -99,10 +83,10 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub(crate) fn new(callback: Option<Callback>, forced: Option<Forced>) -> Self {
+    pub(crate) fn new(callback: Option<Callback>, tuning: Tuning) -> Self {
         Self {
             callback,
-            forced,
+            tuning,
             ..Self::default()
         }
     }
@@ -145,10 +129,6 @@ impl Monitor {
 
     pub(crate) fn count(&self, counter: Counter) {
         self.counters[counter as usize].fetch_add(1, Ordering::Relaxed);
-    }
-
-    pub(crate) fn forces(&self, path: Forced) -> bool {
-        self.forced == Some(path)
     }
 
     pub(crate) fn effort(&self) -> Effort {

@@ -3,7 +3,8 @@
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
-use crate::monitor::{Callback, Forced, Monitor, Progress};
+use crate::monitor::{Callback, Monitor, Progress};
+use crate::number::tuning::Tuning;
 use crate::{Error, Number, Result};
 
 /// Each step has nodes of its own, so a longer horizon could not fit.
@@ -123,7 +124,7 @@ pub struct Settings<T = f64> {
     pub(crate) horizon: Option<usize>,
     pub(crate) grid: Option<T>,
     pub(crate) every_pivot: bool,
-    pub(crate) forced: Option<Forced>,
+    pub(crate) tuning: Tuning,
     callback: Option<Callback>,
 }
 
@@ -145,7 +146,7 @@ impl<T: Number> Default for Settings<T> {
             horizon: None,
             grid: None,
             every_pivot: false,
-            forced: None,
+            tuning: Tuning::default(),
             callback: None,
         }
     }
@@ -301,7 +302,7 @@ impl<T: Number> Settings<T> {
         work: impl FnOnce(&Monitor) -> Result<R> + Send,
     ) -> Result<R> {
         self.validate()?;
-        let monitor = Monitor::new(self.callback.clone(), self.forced);
+        let monitor = Monitor::new(self.callback.clone(), self.tuning.clone());
         let work =
             |monitor: &Monitor| work(monitor).inspect(|_| log::info!("{:?}", monitor.effort()));
         // Calls that this crate nests share the outer pool. Others get their own, which also survives a fork.

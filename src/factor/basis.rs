@@ -305,7 +305,8 @@ mod tests {
     use super::Factors;
     use crate::lp::{OccupancyLp, first_lp};
     use crate::model::components::recurrent_classes;
-    use crate::monitor::{Forced, Monitor};
+    use crate::monitor::Monitor;
+    use crate::number::tuning::{Forced, Tuning};
     use crate::{Example, Model, ReadOptions};
 
     /// Five seasons of six states, where a step may also stay, and may restart the year.
@@ -384,7 +385,9 @@ mod tests {
                 let recurrent: Vec<bool> = (0..count as u32)
                     .map(|state| class.contains(&state))
                     .collect();
-                let monitor = Monitor::new(None, forced);
+                let mut tuning = Tuning::default();
+                forced.into_iter().for_each(|path| tuning.force(path));
+                let monitor = Monitor::new(None, tuning);
                 let mut basis = Factoriser::new(purpose, count)
                     .factorise(&lp, &policy, &recurrent, &monitor)
                     .unwrap();

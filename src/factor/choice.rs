@@ -9,9 +9,13 @@ use super::rooted::Rooted;
 use crate::Result;
 use crate::lp::OccupancyLp;
 use crate::model::Graph;
-use crate::monitor::{Counter, Forced, Monitor};
+use crate::monitor::{Counter, Monitor};
 use crate::number::Scalar;
 use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
+use crate::number::tuning::{
+    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, ROUNDS_PER_FACTORISATION,
+    STATES_TO_ORDER,
+};
 
 /// What a basis is factorised for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,22 +32,6 @@ impl Purpose {
         iteration_fails: false,
     };
 }
-
-/// A pivot by iteration costs as much as a dense update with this many entries for each transition.
-const ENTRIES_PER_TRANSITION: usize = 600;
-
-/// The solves of one round by iteration take about this many multiplications for each transition.
-const ITERATION_WORK: f64 = 1000.0;
-
-/// A walk repays a factorisation of this many times the work: it serves 200 pivots, and a pivot by iteration takes about
-/// a seventh of a round.
-const ROUNDS_PER_FACTORISATION: f64 = 30.0;
-
-/// New factors are followed by new potentials, which take as long as this many multiplications for each state.
-const EVALUATION_WORK: f64 = 100.0;
-
-/// Ordering a well-mixed block of more states than this takes longer than iterating on it.
-const STATES_TO_ORDER: usize = 3000;
 
 /// Whether a block with these states and transitions is better iterated. With few transitions it cannot fill in.
 pub(super) fn would_fill(states: usize, transitions: usize, work: Option<f64>) -> bool {
@@ -131,14 +119,16 @@ impl Factoriser {
             // A block about as large as one that has filled in is not ordered to find that out again.
             let is_alike =
                 states >= self.filled.get() - self.filled.get() / 10 && transitions > 2 * states;
-            may_iterate && (monitor.forces(Forced::Krylov) || (is_quicker && (fills || is_alike)))
+            may_iterate
+                && (states >= monitor.tuning.states_for_krylov
+                    || (is_quicker && (fills || is_alike)))
         };
         let pattern = match self.pattern.take() {
             Some(pattern) if self.dense || pattern.fits(&lp.graph, policy) => pattern,
             _ => Arc::new(Pattern::new(&lp.graph, policy, &iterates)?),
         };
         self.pattern = Some(pattern.clone());
-        let is_dense = pattern.is_dense() || monitor.forces(Forced::DenseInverse);
+        let is_dense = pattern.is_dense() || count >= monitor.tuning.states_for_inverse;
         if let Some(inverse) = is_dense
             .then(|| dense::inverse(lp, policy, self.root, monitor))
             .transpose()?

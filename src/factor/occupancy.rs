@@ -8,7 +8,7 @@ use super::rooted::Rooted;
 use super::sparse::Chain;
 use crate::lp::OccupancyLp;
 use crate::model::components::recurrent_classes;
-use crate::monitor::{Forced, Monitor};
+use crate::monitor::Monitor;
 use crate::number::tolerance::{OCCUPANCY_ERROR, PROBABILITY_ERROR, SAFE_HITTING_TIME};
 use crate::number::{Scalar, Wide, accurate_sum, worst};
 use crate::{Number, Result};
@@ -32,7 +32,7 @@ pub(crate) fn occupancy<T: Number>(
     let iterates = |states, transitions, work| {
         !T::EXACT
             && lp.steps.is_some()
-            && (monitor.forces(Forced::Krylov) || would_fill(states, transitions, work))
+            && (states >= monitor.tuning.states_for_krylov || would_fill(states, transitions, work))
     };
     let mut pattern = Arc::new(Pattern::without_feedback_sets(
         &lp.graph, &policy, &iterates,
@@ -54,7 +54,7 @@ pub(crate) fn occupancy<T: Number>(
     let basis = well_rooted(lp, &policy, &pattern, root, &recurrent, &T::zeroed());
     let is_safe = |time: &T| time.to_float() < SAFE_HITTING_TIME;
     if T::EXACT
-        || (!monitor.forces(Forced::WideFloats)
+        || (monitor.tuning.least_precision < 2
             && basis
                 .chain
                 .totals(&vec![T::unit(); policy.len()])

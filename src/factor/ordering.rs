@@ -2,9 +2,7 @@
 
 use crate::model::Groups;
 use crate::model::components::{NONE, strong_components};
-
-/// A feedback set is of use only if it holds at most one in this many states.
-const FEEDBACK_SHARE: usize = 3;
+use crate::number::tuning::FEEDBACK_SHARE;
 
 pub(super) struct Order {
     pub states: Vec<u32>,

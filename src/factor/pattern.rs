@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
 use crate::model::{Graph, Groups};
+use crate::number::tuning::{ORDERING_WORK, SUBSTITUTION_WORK};
 use crate::{Error, Result};
 
 /// Factors with more entries than this, in each triangle, are refused: they would take gigabytes.
@@ -15,13 +16,6 @@ const MAX_ENTRIES: usize = 100_000_000;
 
 /// The largest dense inverse. It takes 1.2 GB.
 const MAX_DENSE: usize = 12_000;
-
-/// Ordering by minimum degree takes about as long as this many multiplications for each transition.
-const ORDERING_WORK: f64 = 300.0;
-
-/// Beside the returns to its feedback set, a block takes about as long to set up as this many multiplications for each
-/// transition.
-const SUBSTITUTION_WORK: f64 = 60.0;
 
 /// The positions that are eliminated together, where they meet the same later ones.
 pub(super) const SUPERNODE: usize = 4;

@@ -3,8 +3,7 @@
 
 use rayon::prelude::*;
 
-use super::CHUNK;
-use super::greedy::Spread;
+use super::spread::{CHUNK, Spread};
 use crate::lp::OccupancyLp;
 use crate::number::Field;
 

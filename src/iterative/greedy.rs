@@ -5,50 +5,10 @@ use std::hint::select_unpredictable;
 use rayon::prelude::*;
 
 use super::correction::Rows;
-use super::{CHUNK, Guess};
+use super::guess::Guess;
+use super::spread::{CHUNK, Spread};
 use crate::lp::OccupancyLp;
 use crate::number::{LONG_ROW, Scalar, accurate_sum};
-
-/// The least and the greatest of some numbers, in each of `N` parts.
-#[derive(Clone, Copy)]
-pub(super) struct Spread<const N: usize> {
-    pub low: [f64; N],
-    pub high: [f64; N],
-}
-
-impl<const N: usize> Spread<N> {
-    pub const NONE: Self = Self {
-        low: [f64::INFINITY; N],
-        high: [f64::NEG_INFINITY; N],
-    };
-
-    #[inline(always)]
-    pub fn join(mut self, other: Self) -> Self {
-        for part in 0..N {
-            (self.low[part], self.high[part]) = (
-                self.low[part].smaller(other.low[part]),
-                self.high[part].larger(other.high[part]),
-            );
-        }
-        self
-    }
-
-    #[inline(always)]
-    pub fn with(self, parts: [f64; N]) -> Self {
-        self.join(Self {
-            low: parts,
-            high: parts,
-        })
-    }
-
-    pub fn middle(&self, part: usize) -> f64 {
-        self.low[part].midpoint(self.high[part])
-    }
-
-    pub fn width(&self, part: usize) -> f64 {
-        self.high[part] - self.low[part]
-    }
-}
 
 /// The cost `mix`·(second, mean), and the combination at right angles to it.
 #[inline(always)]

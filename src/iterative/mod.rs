@@ -3,9 +3,13 @@
 
 mod correction;
 mod greedy;
+mod guess;
+mod spread;
 
 use correction::Correction;
-use greedy::{Spread, expected, improve, rotated, unrotated};
+use greedy::{expected, improve, rotated, unrotated};
+pub(crate) use guess::Guess;
+use spread::{CHUNK, Spread};
 
 use crate::Result;
 use crate::lp::OccupancyLp;
@@ -15,26 +19,8 @@ use crate::number::tolerance::{PROBABILITY_ERROR, ROUGH_SHARE, SINGLE_CORRECTION
 use crate::number::{LONG_ROW, Scalar, worst};
 use crate::threads::kept_awake;
 
-/// States in one task for the thread pool.
-const CHUNK: usize = if cfg!(test) { 4 } else { 2048 };
-
 /// The most steps of evaluation between two greedy steps.
 const STEPS: usize = 40;
-
-/// Where an iteration starts, and what it leaves for the next.
-#[derive(Clone, Default)]
-pub(crate) struct Guess {
-    pub policy: Vec<u32>,
-    /// The potentials of r² and r, and last their gains; empty if unknown.
-    pub potentials: Vec<[f64; 2]>,
-    /// The weights of the two in the cost that was minimised.
-    pub mix: [f64; 2],
-    /// For each pair, how much more it surely costs than another of its state; infinite if it may not be chosen.
-    pub margins: Vec<f32>,
-    /// Whether this iteration, or a Krylov method on the blocks of a basis, has proved too slow on the LP.
-    pub mixes_slowly: bool,
-    pub krylov_fails: bool,
-}
 
 /// When to stop.
 pub(crate) struct Goal {

@@ -3,12 +3,10 @@
 use super::column::Column;
 use crate::model::Graph;
 use crate::number::Field;
+use crate::number::tuning::GATHERING;
 
 /// The rows, or the pairs, that are worked on side by side.
 pub(crate) const WIDTH: usize = 4;
-
-/// In hardware floats, a batch whose prices must be gathered takes this many times as long as a run.
-const GATHERING: f64 = 1.5;
 
 /// One entry of each of `WIDTH` rows.
 #[derive(Clone, Debug)]

@@ -74,10 +74,6 @@ pub struct Line<T> {
 }
 
 impl<T: Scalar> Line<T> {
-    pub fn at(&self, lambda: &T) -> T {
-        calc!(self.second - lambda * self.mean)
-    }
-
     /// The λ at which it meets a line of another mean.
     pub fn crossing(&self, other: &Self) -> T {
         calc!((other.second - self.second) / (other.mean - self.mean))

@@ -12,6 +12,7 @@ mod modular;
 mod parse;
 mod rational;
 pub(crate) mod tolerance;
+pub(crate) mod tuning;
 pub(crate) mod vector;
 mod wide;
 

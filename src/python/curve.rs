@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use super::model::Model;
+use super::loaded::Model;
 use super::options::{Options, named, number, objective};
 use super::policy::{chances, exported};
 use super::{Dict, Either, Exported, dict, effort, either, interruptible};

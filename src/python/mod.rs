@@ -2,6 +2,7 @@
 
 mod compute;
 mod curve;
+mod loaded;
 mod model;
 mod options;
 mod policy;
@@ -147,7 +148,7 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
-    module.add_class::<model::Model>()?;
+    module.add_class::<loaded::Model>()?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<curve::Frontier>()?;
     module.add_class::<compute::Tradeoff>()?;

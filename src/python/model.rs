@@ -13,12 +13,13 @@ use pyo3::types::PyBytes;
 
 use super::compute::{self, Tradeoff};
 use super::curve::Curve;
+use super::loaded::Model;
 use super::options::{Options, named, number};
 use super::policy::Given;
 use super::{Cancelled, Dict, Either, dict, either, interruptible};
 use crate::input::{Disk, Files};
 use crate::objective::curve::stored::splits;
-use crate::{BigRational, Error, Example, ModelBuilder, Number, ReadOptions, Result};
+use crate::{Error, Example, ModelBuilder, Number, ReadOptions, Result};
 
 /// The files that a model was read from, kept so that it pickles.
 type Contents<'py> = Vec<(PathBuf, Bound<'py, PyBytes>)>;
@@ -173,9 +174,6 @@ impl ArraySource {
         builder.build()
     }
 }
-
-#[pyclass(frozen, module = "plp_mv._native")]
-pub struct Model(pub(super) Either<Arc<crate::Model<f64>>, Arc<crate::Model<BigRational>>>);
 
 /// Makes a model in the number type asked for.
 macro_rules! made {

@@ -12,13 +12,8 @@ use crate::number::tolerance::{
     DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, SWEEP_SAVING, WELL_CONDITIONED,
     WORSE_GAIN,
 };
+use crate::number::tuning::{ALTERNATING, SWEEPS};
 use crate::number::{Scalar, accurate_sum};
-
-/// The most sweeps between two factorisations, which together cost about as much as one.
-const SWEEPS: usize = 6;
-
-/// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
-const ALTERNATING: f64 = 0.75;
 
 /// The policy that a round began with, its potentials, and how many actions the round changed.
 #[derive(Default)]

@@ -2,6 +2,7 @@
 
 mod improve;
 mod kernels;
+mod listed;
 mod pricing;
 mod shortlist;
 mod state;

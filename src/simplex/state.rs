@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernels::{Prices, largest};
-use super::shortlist::PartialPricing;
+use super::listed::PartialPricing;
 use crate::Result;
 use crate::certify::Accuracy;
 use crate::factor::{Factoriser, Linear, Purpose, Tableau};

@@ -8,9 +8,7 @@ use super::state::Simplex;
 use crate::Result;
 use crate::number::Scalar;
 use crate::number::tolerance::{LOOK_AHEAD, PAST_TIES, TIE_WIDTH, VALUE_BUDGET, width};
-
-/// Ties that outlast this many blocks need more precision.
-const MAX_BLOCKS: u32 = 4;
+use crate::number::tuning::MAX_BLOCKS;
 
 /// The critical points that are being passed together.
 pub(super) struct Ties<T> {

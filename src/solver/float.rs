@@ -7,17 +7,10 @@ use crate::iterative::{self, Goal, Guess};
 use crate::lp::checkpoints;
 use crate::lp::path::{Change, Facing, Path, Solved, Target};
 use crate::model::reach::Recurrence;
-use crate::monitor::{Counter, Forced, Monitor};
+use crate::monitor::{Counter, Monitor};
 use crate::number::tolerance::{FIRST_CHECKPOINT, WARM_UP};
+use crate::number::tuning::PIVOTS_PER_PIECE;
 use crate::{Error, Result};
-
-/// LPs with fewer states are always factorised.
-const STATES_TO_ITERATE: usize = 200;
-
-/// Between two solves, a walk takes over if it needs no more pivots than the first of these, and than the second for
-/// each piece. A piece by solves takes as long as 300 pivots, but a count of the pieces can be far too high.
-const PIVOTS_TO_WALK: usize = 1000;
-const PIVOTS_PER_PIECE: usize = 4;
 
 impl Adaptive {
     fn iterate(
@@ -27,11 +20,10 @@ impl Adaptive {
         goal: &Goal,
         monitor: &Monitor,
     ) -> Result<Option<Solved<f64>>> {
-        // With one or two successors a pair, a basis is nearly a forest: cheap to factorise, and slow to mix.
-        let graph = &self.lp.graph;
-        let would_fill = 2 * graph.targets.len() > 5 * graph.row_count();
-        let is_large = (self.lp.state_count() >= STATES_TO_ITERATE && would_fill)
-            || monitor.forces(Forced::Iteration);
+        let (graph, tuning) = (&self.lp.graph, &monitor.tuning);
+        let would_fill =
+            graph.targets.len() as f64 > tuning.successors_to_iterate * graph.row_count() as f64;
+        let is_large = self.lp.state_count() >= tuning.states_to_iterate && would_fill;
         // Iteration has one absolute accuracy, which is of no use among the penalties.
         let is_ordinary = self.largest_reward < FIRST_CHECKPOINT
             || match *target {
@@ -121,7 +113,7 @@ impl Adaptive {
             },
         );
         if self.iterate(&target, &mut guess, &goal, monitor)?.is_none()
-            && self.lp.state_count() >= 5 * STATES_TO_ITERATE
+            && self.lp.state_count() >= 5 * monitor.tuning.states_to_iterate
         {
             // Policy iteration can iterate on a block that the walk has to factorise.
             self.solve(&target, &mut guess, monitor)?;
@@ -158,7 +150,7 @@ impl Sampler<f64> for Adaptive {
     ) -> Result<Option<Path<f64>>> {
         let (graph, changes) = (&self.lp.graph, Change::between(&left.policy, &right.policy));
         let was_factorised = left.potentials.is_empty();
-        if changes.len() > PIVOTS_TO_WALK || !was_factorised || monitor.forces(Forced::Blocks) {
+        if changes.len() >= monitor.tuning.pivots_to_walk || !was_factorised {
             return Ok(None);
         }
         let visited = [left, right].map(|end| Recurrence::of(graph, &end.policy).states);

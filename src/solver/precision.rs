@@ -9,7 +9,7 @@ use crate::factor::Purpose;
 use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Solved, Target};
 use crate::lp::{Column, OccupancyLp};
-use crate::monitor::{Counter, Forced, Monitor};
+use crate::monitor::{Counter, Monitor};
 use crate::number::{Double, Scalar, Wide, fixed};
 use crate::simplex::{Limits, Outcome, Simplex, Walk};
 use crate::{Error, Result};
@@ -111,9 +111,7 @@ impl Adaptive {
     }
 
     fn first_level(&self, monitor: &Monitor) -> u32 {
-        let least = u32::from(monitor.forces(Forced::DoubleDouble))
-            + 2 * u32::from(monitor.forces(Forced::WideFloats));
-        (least..)
+        (monitor.tuning.least_precision..)
             .find(|&level| bits(level) as i32 > self.steps + BUDGET_BITS)
             .unwrap_or(0)
     }

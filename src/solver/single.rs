@@ -11,11 +11,8 @@ use crate::lp::path::{Line, Path, Solved, Target, Window};
 use crate::model::components::recurrent_classes;
 use crate::monitor::Monitor;
 use crate::number::tolerance::FAR;
+use crate::number::tuning::{WARM_STARTS, WARM_STATES};
 use crate::{Error, Number, Result};
-
-/// Earlier solutions kept as starting points, and the states that they may have between them.
-const WARM_STARTS: usize = 12;
-const WARM_STATES: usize = 2_000_000;
 
 pub(crate) struct Solver {
     floats: Adaptive,

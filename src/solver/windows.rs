@@ -9,8 +9,11 @@ use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Window};
 use crate::lp::{Column, LinearProgram, OccupancyLp};
 use crate::model::components::recurrent_classes;
-use crate::monitor::{Forced, Monitor};
+use crate::monitor::Monitor;
 use crate::number::tolerance::FIRST_CHECKPOINT;
+use crate::number::tuning::{
+    ENTRIES_PER_SOLVE, FACTORISATIONS_PER_PIECE, PAIRS_TO_SPLIT, RARELY_VISITED,
+};
 use crate::{Base, Error, Result};
 
 /// How to cover a window.
@@ -22,15 +25,6 @@ pub(crate) struct Plan {
     /// How far the value may lie below the lines that are found.
     pub allowed: f64,
 }
-
-/// Finding a piece by blocks takes two solves, of about this many factorisations together.
-const FACTORISATIONS_PER_PIECE: usize = 8;
-
-/// Where a policy keeps visiting fewer than one in this many states, the walk is not even tried.
-const RARELY_VISITED: usize = 24;
-
-/// Smaller LPs are walked from one base and pivot by pivot: nothing else would save what it costs.
-const PAIRS_TO_SPLIT: usize = 2_000;
 
 /// `parts − 1` values of λ that should split the pivots evenly: quantiles of the λ at which a state's
 /// immediate costs cross, or where each state has one reward, of the λ at which one of those is the best.
@@ -93,9 +87,6 @@ fn bases(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: usize) -> Vec<f64> 
 
 /// A solve that factorises takes as long as this many pivots, and a solve by iteration as long as this few that iterate.
 const PIVOTS_PER_SOLVE: [f64; 2] = [200.0, 4.0];
-
-/// A solve by iteration takes as long as updating this many entries of a dense inverse for each transition.
-const ENTRIES_PER_SOLVE: f64 = 2400.0;
 
 /// Whether solves find a path within the gap `allowed` sooner than the walk finds every piece, from a policy of the warm-up.
 ///
@@ -161,12 +152,8 @@ impl Adaptive {
         };
         let by_blocks = |guess: Guess| Ok((blocks.cover(window, middle, guess)?, None));
         let mut warm = None;
-        let mut parts = if monitor.forces(Forced::Windows) {
-            5
-        } else {
-            2
-        };
-        if monitor.forces(Forced::Blocks) && !plan.every_pivot {
+        let mut parts = monitor.tuning.windows;
+        if lp.columns.len() >= monitor.tuning.pairs_for_blocks && !plan.every_pivot {
             return by_blocks(self.myopic(middle));
         } else if is_large {
             let guess = self.warm_up(middle, monitor)?;
@@ -243,11 +230,9 @@ impl Adaptive {
         if stretches.is_empty() {
             stretches.push((0, Facing::Right, window.to));
         }
-        let most = if monitor.forces(Forced::Windows) {
-            Some(0)
-        } else {
-            is_large.then_some(FACTORISATIONS_PER_PIECE)
-        };
+        let most = is_large
+            .then_some(FACTORISATIONS_PER_PIECE)
+            .or(monitor.tuning.small_factorisations_per_piece);
         let walk = |(index, facing, end): (usize, Facing, Option<f64>)| {
             let path = self.walk(
                 starts[index].0.clone(),

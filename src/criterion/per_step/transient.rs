@@ -15,11 +15,9 @@ use crate::model::reach::Recurrence;
 use crate::monitor::Monitor;
 use crate::number::accurate_sum;
 use crate::number::tolerance::{FAR_SPREADS, SMALLER_LOSS};
+use crate::number::tuning::MAX_ROUNDS;
 use crate::solver::Oracle;
 use crate::{Error, Model, Number, Result, Rewards, Settings, Start};
-
-/// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
-const MAX_ROUNDS: usize = 50;
 
 /// Numbers the states so that two with one number surely have the same long-run reward under a policy.
 struct GainClasses<'a, T> {

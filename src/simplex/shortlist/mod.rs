@@ -1,8 +1,8 @@
 //! Partial pricing: the ratio test on a shortlist, while the other pairs are proven to be far from entering.
 //!
-//! A full pricing lists the basic pairs, and those whose advantage is below some lead anywhere in a window of λ. Let
+//! A full pricing lists the basic pairs, and those whose advantage is below some margin anywhere in a window of λ. Let
 //! later potentials differ from those of that pricing by D, and the gain by d. A pair's advantage has then moved by
-//! P·D − D(state) − d, which is at most the span of D plus |d|. While that is less than the lead, no other pair can
+//! P·D − D(state) − d, which is at most the span of D plus |d|. While that is less than the margin, no other pair can
 //! enter, and none adds to a certificate.
 
 mod passes;
@@ -11,41 +11,15 @@ use std::array::from_fn;
 
 use self::passes::{Deviation, First, ListPass};
 use super::kernels::{Entering, largest};
+use super::listed::{Group, PartialPricing, Shortlist};
 use super::pricing::Scan;
 use super::state::Simplex;
 use crate::certify::Noise;
 use crate::factor::{Linear, TOGETHER, Tableau};
 use crate::lp::packed::{Costs, Rows, WIDTH};
-use crate::monitor::Forced;
 use crate::number::Scalar;
 use crate::number::tolerance::SHORTLIST_ROUNDINGS;
-
-/// One in this many pairs is listed beside the basic ones. A list lasts for about the root of that many pivots.
-const SHARE: usize = 16;
-
-/// A list costs about this many full pricings to make, so one that ends sooner was a loss.
-const COST_OF_LISTING: usize = 5;
-
-/// The present list, and what the earlier ones have taught.
-pub(super) struct PartialPricing<T> {
-    list: Option<Shortlist<T>>,
-    /// The width of the next window.
-    width: f64,
-    /// The full pricings to go before the next list, and the number after the last loss.
-    wait: usize,
-    pause: usize,
-}
-
-impl<T> Default for PartialPricing<T> {
-    fn default() -> Self {
-        Self {
-            list: None,
-            width: 0.0,
-            wait: 0,
-            pause: 0,
-        }
-    }
-}
+use crate::number::tuning::SHORTLIST_SHARE;
 
 impl<T: Scalar> PartialPricing<T> {
     /// Each listed `(state, pair)` with its advantage, if `scan` priced those alone.
@@ -56,32 +30,6 @@ impl<T: Scalar> PartialPricing<T> {
         let list = self.list.as_ref().filter(|_| scan.is_short)?;
         Some((0..list.pairs.len()).map(|at| (list.pair(at), list.advantage(at))))
     }
-}
-
-/// `WIDTH` listed pairs.
-struct Group<T> {
-    states: [u32; WIDTH],
-    costs: Costs<T>,
-    /// 1 for a basic pair, and 0 for another.
-    basic: [T; WIDTH],
-}
-
-struct Shortlist<T> {
-    /// Ascending. The last one fills up the last group.
-    pairs: Vec<u32>,
-    groups: Vec<Group<T>>,
-    rows: Rows<T>,
-    advantages: Vec<Linear<[T; WIDTH]>>,
-    /// The policy whose pairs are marked as basic.
-    policy: Vec<u32>,
-    /// The potentials of the full pricing, their anchor, and its noise.
-    reference: Vec<Linear<T>>,
-    anchor: T,
-    noise: Noise<T>,
-    /// Between these two λ, every other pair had at least the advantage `lead`.
-    window: [T; 2],
-    lead: T,
-    scans: usize,
 }
 
 impl<T: Scalar> Shortlist<T> {
@@ -273,7 +221,7 @@ impl<T: Scalar> Simplex<'_, T> {
         if !T::HARDWARE {
             return self.ratio_test(at);
         }
-        let is_forced = self.monitor.forces(Forced::Shortlist);
+        let tuning = &self.monitor.tuning;
         if let Some(mut list) = self.partial.list.take() {
             if let Some(scan) = list.ratio_test(self, at) {
                 self.partial.list = Some(list);
@@ -281,7 +229,7 @@ impl<T: Scalar> Simplex<'_, T> {
             }
             let partial = &mut self.partial;
             partial.width = (1.25 * calc!(at - list.window[0]).to_float()).max(partial.width / 2.0);
-            partial.pause = if list.scans < COST_OF_LISTING && !is_forced {
+            partial.pause = if list.scans < tuning.cost_of_listing {
                 2 * partial.pause + 1
             } else {
                 partial.pause / 2
@@ -289,16 +237,17 @@ impl<T: Scalar> Simplex<'_, T> {
             partial.wait = partial.pause;
         }
         let (scan, graph) = (self.ratio_test(at), &self.tableau.lp.graph);
-        let count = graph.rows.len() / if is_forced { 4 } else { SHARE };
+        let count = graph.rows.len() / tuning.shortlist_share;
         // A listed pair has a row to itself, and takes about twice as long as another.
         let whole = graph.targets.len() + graph.rows.len();
         let short = (graph.state_count() + count) * (graph.targets.len() / graph.row_count() + 2);
-        let is_quicker = count >= 8 * SHARE && 3 * short < whole && self.long_rows.is_empty();
+        let is_quicker =
+            count >= 8 * SHORTLIST_SHARE && 3 * short < whole && self.long_rows.is_empty();
         self.partial.wait = self.partial.wait.saturating_sub(1);
         if let Some(entering) = scan
             .entering
             .as_ref()
-            .filter(|_| is_forced || (is_quicker && self.partial.wait == 0))
+            .filter(|_| (is_quicker || tuning.cost_of_listing == 0) && self.partial.wait == 0)
         {
             self.partial.width = self.partial.width.max(4.0 * entering.distance.to_float());
             let window = [at.clone(), calc!(at + T::from_float(self.partial.width))];

@@ -2,12 +2,12 @@
 
 use std::array::from_fn;
 
-use super::Shortlist;
 use crate::factor::{Linear, Tableau};
 use crate::lp::packed::WIDTH;
 use crate::number::Scalar;
 use crate::number::vector::{Kernel, Vectors};
 use crate::simplex::kernels::{Pricer, expect, gather, reduced};
+use crate::simplex::listed::Shortlist;
 
 /// Prices the list. Returns the largest residual, the largest spread, and the least advantage.
 pub(super) struct ListPass<'a, T> {

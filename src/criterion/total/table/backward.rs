@@ -7,12 +7,9 @@ use rayon::prelude::*;
 use super::lattice::Lattice;
 use super::nodes::{Group, Layer, Nodes};
 use super::rules::{Block, Expect, Rule};
-use crate::monitor::{Forced, Monitor};
+use crate::monitor::Monitor;
 use crate::number::vector::{Arithmetic, Portable, Stream};
 use crate::{Number, Result};
-
-/// A layer that reads fewer values than this is not worth a second thread.
-const WORK_TO_SHARE: usize = 60_000;
 
 /// The vectors that are worked on together, which with their choices fill the processor's registers; and the nodes of
 /// a group that are done in one turn.
@@ -45,10 +42,10 @@ impl Pass<'_> {
         monitor: &Monitor,
     ) -> Result<Choices> {
         let (mut choices, nodes) = (Vec::new(), self.nodes);
-        let least_work = if T::EXACT || monitor.forces(Forced::Windows) {
+        let least_work = if T::EXACT {
             0
         } else {
-            WORK_TO_SHARE
+            monitor.tuning.work_to_share
         };
         let most = nodes.states[..nodes.kernels.len()]
             .iter()

@@ -12,7 +12,8 @@ use super::lattice::Lattice;
 use crate::Number;
 use crate::model::Graph;
 use crate::model::components::NONE;
-use crate::monitor::{Forced, Monitor};
+use crate::monitor::Monitor;
+use crate::number::tuning::Tuning;
 
 /// The most nodes in ranges, and in one step of them. A policy's choices take 2 bytes a node, and a pass 50 bytes for
 /// each node of one step.
@@ -331,8 +332,6 @@ impl Nodes {
         starts: &[u32],
         monitor: &Monitor,
     ) -> Option<Self> {
-        /// Vector code reads this many values of a range in the time of one of a list.
-        const RANGE_SPEED: usize = 32;
         /// Where ranges fit, lists are given up after this many links, to lose little time; and after a far smaller
         /// share of the work if they fill much of their ranges.
         const TRIAL_LINKS: usize = 300_000;
@@ -340,8 +339,15 @@ impl Nodes {
         let ranges = Self::from(graph, lattice, starts, Totals::Range(0..1), &|_, _| {
             MAX_LINKS
         })
-        .filter(|_| lattice.is_rounded || !monitor.forces(Forced::Lists));
-        let speed = if T::EXACT { 1 } else { RANGE_SPEED };
+        .filter(|_| lattice.is_rounded || monitor.tuning.range_speed > 0);
+        // Fractions gain nothing from vectors.
+        let speed = (monitor.tuning.range_speed
+            / if T::EXACT {
+                Tuning::default().range_speed
+            } else {
+                1
+            })
+        .max(1);
         let work: usize = ranges
             .iter()
             .flat_map(|ranges| ranges.states.iter().chain(&ranges.kernels))
@@ -349,8 +355,11 @@ impl Nodes {
             .sum();
         let most = |step: usize, lists: &Layer| match &ranges {
             None => MAX_LINKS,
-            Some(_) if monitor.forces(Forced::Ranges) => 0,
-            Some(ranges) if lists.len > 64 && lists.len * speed > 8 * ranges.states[step].len => {
+
+            Some(ranges)
+                if lists.len > 64
+                    && lists.len.saturating_mul(speed) > 8 * ranges.states[step].len =>
+            {
                 work / TRIAL_SHARE / 4
             }
             Some(_) => (work / speed).min(TRIAL_LINKS.max(work / TRIAL_SHARE)),

@@ -1,0 +1,169 @@
+//! The sizes at which one method takes over from another, each with its reason. They decide the time, never the answer.
+
+/// Ordering by minimum degree takes about as long as this many multiplications for each transition.
+pub(crate) const ORDERING_WORK: f64 = 300.0;
+
+/// Beside the returns to its feedback set, a block takes about as long to set up as this many multiplications for each
+/// transition.
+pub(crate) const SUBSTITUTION_WORK: f64 = 60.0;
+
+/// A feedback set is of use only if it holds at most one in this many states.
+pub(crate) const FEEDBACK_SHARE: usize = 3;
+
+/// A pivot by iteration costs as much as a dense update with this many entries for each transition.
+pub(crate) const ENTRIES_PER_TRANSITION: usize = 600;
+
+/// The solves of one round by iteration take about this many multiplications for each transition.
+pub(crate) const ITERATION_WORK: f64 = 1000.0;
+
+/// A walk repays a factorisation of this many times the work: it serves 200 pivots, and a pivot by iteration takes about
+/// a seventh of a round.
+pub(crate) const ROUNDS_PER_FACTORISATION: f64 = 30.0;
+
+/// New factors are followed by new potentials, which take as long as this many multiplications for each state.
+pub(crate) const EVALUATION_WORK: f64 = 100.0;
+
+/// Ordering a well-mixed block of more states than this takes longer than iterating on it.
+pub(crate) const STATES_TO_ORDER: usize = 3000;
+
+/// The most sweeps between two factorisations, which together cost about as much as one.
+pub(crate) const SWEEPS: usize = 6;
+
+/// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
+pub(crate) const ALTERNATING: f64 = 0.75;
+
+/// Ties that outlast this many blocks need more precision.
+pub(crate) const MAX_BLOCKS: u32 = 4;
+
+/// Earlier solutions kept as starting points, and the states that they may have between them.
+pub(crate) const WARM_STARTS: usize = 12;
+pub(crate) const WARM_STATES: usize = 2_000_000;
+
+/// Between two solves, a walk takes over if it needs no more pivots than the first of these, and than the second for
+/// each piece. A piece by solves takes as long as 300 pivots, but a count of the pieces can be far too high.
+pub(crate) const PIVOTS_TO_WALK: usize = 1000;
+pub(crate) const PIVOTS_PER_PIECE: usize = 4;
+
+/// LPs with fewer states are always factorised.
+pub(crate) const STATES_TO_ITERATE: usize = 200;
+
+/// Finding a piece by blocks takes two solves, of about this many factorisations together.
+pub(crate) const FACTORISATIONS_PER_PIECE: usize = 8;
+
+/// Where a policy keeps visiting fewer than one in this many states, the walk is not even tried.
+pub(crate) const RARELY_VISITED: usize = 24;
+
+/// Smaller LPs are walked from one base and pivot by pivot: nothing else would save what it costs.
+pub(crate) const PAIRS_TO_SPLIT: usize = 2_000;
+
+/// A solve by iteration takes as long as updating this many entries of a dense inverse for each transition.
+pub(crate) const ENTRIES_PER_SOLVE: f64 = 2400.0;
+
+/// In hardware floats, a batch whose prices must be gathered takes this many times as long as a run.
+pub(crate) const GATHERING: f64 = 1.5;
+
+/// A smaller model is solved in less time than it takes to look for bisimilar states.
+pub(crate) const STATES_TO_MERGE: usize = 1000;
+
+/// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
+pub(crate) const MAX_ROUNDS: usize = 50;
+
+/// A layer that reads fewer values than this is not worth a second thread.
+pub(crate) const WORK_TO_SHARE: usize = 60_000;
+
+/// One in this many pairs is listed beside the basic ones. A list lasts for about the root of that many pivots.
+pub(crate) const SHORTLIST_SHARE: usize = 16;
+
+/// A list costs about this many full pricings to make, so one that ends sooner was a loss.
+pub(crate) const COST_OF_LISTING: usize = 5;
+
+/// A path that size or measurement selects, which a test forces on a tiny model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Forced {
+    Iteration,
+    Krylov,
+    DenseInverse,
+    Shortlist,
+    Windows,
+    Blocks,
+    Merging,
+    Lists,
+    Ranges,
+    DoubleDouble,
+    WideFloats,
+}
+
+/// The thresholds that a test may move, to take a tiny model down the path of a large one.
+#[derive(Clone, Debug)]
+pub(crate) struct Tuning {
+    pub states_to_merge: usize,
+    /// Merging must leave at most this share of the states.
+    pub merged_share: f64,
+    pub states_to_iterate: usize,
+    /// With fewer successors a pair, a basis is nearly a forest: cheap to factorise, and slow to mix.
+    pub successors_to_iterate: f64,
+    /// The states from which a block is solved by Krylov's method, or a basis inverted, whatever its pattern.
+    pub states_for_krylov: usize,
+    pub states_for_inverse: usize,
+    /// The pairs from which a walk goes by block pivots, however many states a policy keeps visiting.
+    pub pairs_for_blocks: usize,
+    pub pivots_to_walk: usize,
+    /// The least number of windows of a walk.
+    pub windows: usize,
+    /// The cost of a piece, in factorisations, at which the walk of a small LP gives way to blocks.
+    pub small_factorisations_per_piece: Option<usize>,
+    pub shortlist_share: usize,
+    pub cost_of_listing: usize,
+    /// The precision to begin in: 0 is hardware floats, 1 double-double, and 2 wide floats.
+    pub least_precision: u32,
+    pub work_to_share: usize,
+    /// How many values of a range of totals vector code reads in the time of one of a list.
+    pub range_speed: usize,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            states_to_merge: STATES_TO_MERGE,
+            merged_share: 0.75,
+            states_to_iterate: STATES_TO_ITERATE,
+            successors_to_iterate: 2.5,
+            states_for_krylov: usize::MAX,
+            states_for_inverse: usize::MAX,
+            pairs_for_blocks: usize::MAX,
+            pivots_to_walk: PIVOTS_TO_WALK,
+            windows: 2,
+            small_factorisations_per_piece: None,
+            shortlist_share: SHORTLIST_SHARE,
+            cost_of_listing: COST_OF_LISTING,
+            least_precision: 0,
+            work_to_share: WORK_TO_SHARE,
+            range_speed: 32,
+        }
+    }
+}
+
+impl Tuning {
+    pub fn force(&mut self, path: Forced) {
+        match path {
+            Forced::Iteration => (self.states_to_iterate, self.successors_to_iterate) = (0, 0.0),
+            Forced::Krylov => self.states_for_krylov = 0,
+            Forced::DenseInverse => self.states_for_inverse = 0,
+            Forced::Shortlist => (self.shortlist_share, self.cost_of_listing) = (4, 0),
+            Forced::Windows => {
+                (
+                    self.windows,
+                    self.small_factorisations_per_piece,
+                    self.work_to_share,
+                ) = (5, Some(0), 0)
+            }
+            Forced::Blocks => (self.pairs_for_blocks, self.pivots_to_walk) = (0, 0),
+            Forced::Merging => (self.states_to_merge, self.merged_share) = (0, 1.0),
+            Forced::Lists => self.range_speed = 0,
+            Forced::Ranges => self.range_speed = usize::MAX,
+            Forced::DoubleDouble => self.least_precision = 1,
+            Forced::WideFloats => self.least_precision = 2,
+        }
+    }
+}
