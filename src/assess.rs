@@ -1,16 +1,49 @@
 //! All that the command and Python may ask about one policy.
 
+use crate::criterion::per_step::asymptotic_variance;
+use crate::monitor::phase;
+use crate::objective::cvar::share_notice;
 use crate::objective::evaluate::compared;
 use crate::{
     Distribution, Earnings, Model, Number, RandomizedPolicy, Result, Settings, distribution,
     earnings, pipeline, state_values,
 };
+use crate::{Error, Policy, Simulation, simulate};
 
 /// What is asked beside the policy's mean and variance.
 pub(crate) struct Asked<T> {
     pub optimum: bool,
     pub values: bool,
     pub cvar: Option<T>,
+    /// The number of runs to simulate.
+    pub runs: Option<usize>,
+}
+
+/// The asymptotic variance of an answer.
+#[derive(Clone)]
+pub(crate) enum Asymptotic<T> {
+    /// The question is not about the long run, or the chain is too large for it.
+    Absent,
+    Infinite,
+    Finite(T),
+}
+
+impl<T: Number> Asymptotic<T> {
+    fn of(settings: &Settings<T>, find: impl FnOnce() -> Result<Option<T>>) -> Result<Self> {
+        match settings.is_long_run().then(find) {
+            Some(Ok(found)) => Ok(found.map_or(Self::Infinite, Self::Finite)),
+            None | Some(Err(Error::TooLarge(_) | Error::Uncertified(_))) => Ok(Self::Absent),
+            Some(Err(error)) => Err(error),
+        }
+    }
+
+    pub fn of_policy(model: &Model<T>, policy: &Policy, settings: &Settings<T>) -> Result<Self> {
+        Self::of(settings, || {
+            phase("asymptotic variance", || {
+                crate::asymptotic_variance(model, &policy.into(), settings)
+            })
+        })
+    }
 }
 
 pub(crate) struct Assessment<T> {
@@ -22,6 +55,9 @@ pub(crate) struct Assessment<T> {
     pub cvar: Option<(T, f64)>,
     pub distribution: Option<Distribution<T>>,
     pub values: Option<Vec<(T, T)>>,
+    pub simulation: Option<Simulation>,
+    pub asymptotic: Asymptotic<T>,
+    pub notices: Vec<String>,
 }
 
 pub(crate) fn assess<T: Number>(
@@ -44,7 +80,26 @@ pub(crate) fn assess<T: Number>(
         }
         _ => None,
     };
+    let simulation = asked
+        .runs
+        .map(|runs| simulate(model, policy, runs, settings))
+        .transpose()?;
     let mut earnings = earnings(model, policy, settings)?;
+    let asymptotic = Asymptotic::of(settings, || {
+        asymptotic_variance(&model.chain(policy, settings.rewards)?, &earnings)
+    })?;
+    let is_estimate = policy.with_memory.is_some()
+        && distribution
+            .as_ref()
+            .is_some_and(|own| own.merging_error > 0.0);
+    let estimate = is_estimate.then(|| "the totals are too many to follow one by one, so the policy's error bound is an estimate from two resolutions".to_owned());
+    let notices = asked
+        .cvar
+        .as_ref()
+        .and_then(share_notice)
+        .into_iter()
+        .chain(estimate)
+        .collect();
     let compare = || {
         pipeline::run(model, settings, |question| {
             compared(question, earnings.clone())
@@ -61,5 +116,8 @@ pub(crate) fn assess<T: Number>(
         cvar,
         distribution,
         values,
+        simulation,
+        asymptotic,
+        notices,
     })
 }

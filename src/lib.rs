@@ -24,7 +24,9 @@
 //! | the optimum alone | [`solve`] |
 //! | the best policy for every β, or under a constraint | [`frontier`] |
 //! | a constrained answer that needs no draw at the start | [`stationary`] |
-//! | any of these for the total of an episode | [`Settings::horizon`] |
+//! | any of these for the total of an episode | [`Settings::horizon`], [`Settings::endless`] |
+//! | the mean against the CVaR | [`cvar_frontier`] |
+//! | a policy at work, or in seeded runs | [`Agent`], [`simulate`] |
 //! | the greatest CVaR | [`solve_cvar`] |
 //! | the trade-off against a second reward | [`tradeoff`] |
 //! | what a given policy earns | [`evaluate`], [`earnings`], [`distribution`], [`state_values`] |
@@ -71,6 +73,7 @@ mod solver;
 mod threads;
 
 pub use check::{Check, Verdict, check};
+pub use criterion::Simulation;
 pub use criterion::per_step::state_values;
 pub use error::{Error, Fault, Remedy, Result};
 pub use input::ReadOptions;
@@ -81,17 +84,18 @@ pub use num_rational::BigRational;
 pub use number::Number;
 pub use objective::curve::{Curve, Optimum, Piece, Pivot};
 pub use objective::cvar::CvarSolution;
+pub use objective::cvar_frontier::CvarFrontier;
 pub use objective::evaluate::Evaluation;
 pub use objective::frontier::{Choice, Frontier, FrontierPoint, Share, stationary};
 pub use objective::search::{Interval, Probe};
 pub use objective::solve::Solution;
 pub use objective::tradeoff::{Compromise, Other, Tradeoff, TradeoffPoint};
 pub use pipeline::{
-    distribution, earnings, evaluate, evaluate_randomized, frontier, solve, solve_cvar, sweep,
-    tradeoff,
+    asymptotic_variance, cvar_frontier, distribution, earnings, evaluate, evaluate_randomized,
+    frontier, simulate, solve, solve_cvar, sweep, tradeoff,
 };
-pub use policy::{Distribution, Earnings, Policy, RandomizedPolicy};
-pub use settings::{Base, Method, Objective, Rewards, Settings, Start};
+pub use policy::{Agent, Distribution, Earnings, Policy, RandomizedPolicy};
+pub use settings::{Base, Memory, Method, Objective, Rewards, Settings, Start};
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

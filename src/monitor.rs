@@ -127,6 +127,13 @@ impl Monitor {
             .store(whole.saturating_sub(open), Ordering::Relaxed);
     }
 
+    /// Reports how much of a pass is done.
+    pub(crate) fn share_of_pass(&self, share: f64) {
+        self.planned.store(1 << 20, Ordering::Relaxed);
+        self.covered
+            .store((share * f64::from(1 << 20)) as u64, Ordering::Relaxed);
+    }
+
     pub(crate) fn count(&self, counter: Counter) {
         self.counters[counter as usize].fetch_add(1, Ordering::Relaxed);
     }

@@ -10,6 +10,7 @@ use crate::{
     Curve, CvarSolution, Distribution, Earnings, Evaluation, Frontier, Model, Number, Other,
     Policy, RandomizedPolicy, Result, Settings, Solution, Tradeoff,
 };
+use crate::{CvarFrontier, Error, Simulation};
 
 /// Puts a question about all policies to `objective`.
 pub(crate) fn run<T: Number, R: Send>(
@@ -55,7 +56,9 @@ pub fn sweep<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Curv
 
 /// Finds the optimal policy for every β ≥ 0. The objective, window and tolerance are ignored.
 pub fn frontier<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Frontier<T>> {
-    run(model, &settings.whole_curve().beta(T::unit()), |question| {
+    let mut settings = settings.whole_curve().beta(T::unit());
+    settings.every_beta = true;
+    run(model, &settings, |question| {
         objective::frontier::frontier(question, &objective::curve::sweep(question)?)
     })
 }
@@ -100,6 +103,18 @@ pub fn solve_cvar<T: Number>(
     validate_share(alpha)?;
     run(model, settings, |question| {
         objective::cvar::solve_cvar(question, alpha)
+    })
+}
+
+/// Finds the policies that are best for some weighting of the mean and of the CVaR at the share `alpha`.
+pub fn cvar_frontier<T: Number>(
+    model: &Model<T>,
+    alpha: &T,
+    settings: &Settings<T>,
+) -> Result<CvarFrontier<T>> {
+    validate_share(alpha)?;
+    run(model, settings, |question| {
+        objective::cvar_frontier::cvar_frontier(question, alpha)
     })
 }
 
@@ -164,4 +179,39 @@ pub fn distribution<T: Number>(
     settings: &Settings<T>,
 ) -> Result<Distribution<T>> {
     measure(model, settings, |criterion| criterion.distribution(policy))
+}
+
+/// Follows `policy` through so many episodes, with the [seed](Settings::seed) in `settings`. It needs a horizon.
+pub fn simulate<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    runs: usize,
+    settings: &Settings<T>,
+) -> Result<Simulation> {
+    if !(2..=100_000_000).contains(&runs) {
+        return Err(Error::Setting(
+            "a simulation needs from 2 to 100000000 runs".into(),
+        ));
+    }
+    measure(model, settings, |criterion| {
+        criterion.simulate(policy, runs)
+    })
+}
+
+/// The variance that each further step adds to the total under a stationary `policy`, in the long run. `None` if it is
+/// infinite, as it is where the start leads to classes of different means.
+pub fn asymptotic_variance<T: Number>(
+    model: &Model<T>,
+    policy: &RandomizedPolicy<T>,
+    settings: &Settings<T>,
+) -> Result<Option<T>> {
+    if !settings.is_long_run() {
+        return Err(Error::Setting("the asymptotic variance is about the long run, and takes neither a horizon nor a discount".into()));
+    }
+    measure(model, settings, |criterion| {
+        criterion::per_step::asymptotic_variance(
+            &model.chain(policy, settings.rewards)?,
+            &criterion.earnings(policy)?,
+        )
+    })
 }

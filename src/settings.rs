@@ -103,6 +103,36 @@ pub enum Method {
     Local,
 }
 
+/// How many steps a total is taken over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Horizon {
+    Steps(usize),
+    Endless,
+}
+
+impl Horizon {
+    pub fn steps(self) -> Option<usize> {
+        match self {
+            Self::Steps(steps) => Some(steps),
+            Self::Endless => None,
+        }
+    }
+}
+
+/// What the policy of a total over a finite horizon remembers. That of an endless total always has thresholds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Memory {
+    /// The total so far, as a table of [nodes](crate::Policy::nodes). The answer has no error but rounding, and too
+    /// many nodes are refused.
+    #[default]
+    Table,
+    /// A target, with [thresholds](crate::Policy::thresholds) on it. The answer is within a tolerance.
+    Thresholds,
+    /// The table where it fits, and thresholds elsewhere.
+    Automatic,
+}
+
 /// Options, set by chaining: `Settings::new().beta(10.0).discount(0.9)`.
 ///
 /// A computation ignores the options that are documented for another.
@@ -116,12 +146,17 @@ pub struct Settings<T = f64> {
     pub(crate) from: Option<T>,
     pub(crate) to: Option<T>,
     pub(crate) tolerance: Option<f64>,
+    /// The same for thresholds, which keep it where a whole curve is asked for.
+    pub(crate) bracket_tolerance: Option<f64>,
     pub(crate) base: Base,
     pub(crate) method: Method,
     pub(crate) initial_y: Option<T>,
     pub(crate) seed: u64,
     pub(crate) threads: usize,
-    pub(crate) horizon: Option<usize>,
+    pub(crate) horizon: Option<Horizon>,
+    pub(crate) memory: Memory,
+    /// Whether a walk serves the frontier, and not the objective.
+    pub(crate) every_beta: bool,
     pub(crate) grid: Option<T>,
     pub(crate) every_pivot: bool,
     pub(crate) tuning: Tuning,
@@ -138,12 +173,15 @@ impl<T: Number> Default for Settings<T> {
             from: None,
             to: None,
             tolerance: None,
+            bracket_tolerance: None,
             base: Base::default(),
             method: Method::default(),
             initial_y: None,
             seed: 0,
             threads: 0,
             horizon: None,
+            memory: Memory::default(),
+            every_beta: false,
             grid: None,
             every_pivot: false,
             tuning: Tuning::default(),
@@ -201,9 +239,23 @@ impl<T: Number> Settings<T> {
     /// Policies then have [memory](crate::Policy::has_memory).
     pub fn horizon(self, steps: usize) -> Self {
         Self {
-            horizon: Some(steps),
+            horizon: Some(Horizon::Steps(steps)),
             ..self
         }
+    }
+
+    /// Ask about the total until the episode ends; with a discount, about the discounted total for ever. Policies then
+    /// have [thresholds](crate::Policy::thresholds).
+    pub fn endless(self) -> Self {
+        Self {
+            horizon: Some(Horizon::Endless),
+            ..self
+        }
+    }
+
+    /// With a finite horizon: what policies remember.
+    pub fn memory(self, memory: Memory) -> Self {
+        Self { memory, ..self }
     }
 
     /// With a horizon: keep totals to multiples of `spacing`. Error bounds then include that rounding.
@@ -219,10 +271,12 @@ impl<T: Number> Settings<T> {
         Self { from, to, ..self }
     }
 
-    /// For [`sweep`](crate::sweep): give few pieces, within `tolerance` of the true curve.
+    /// For [`sweep`](crate::sweep): give few pieces, within `tolerance` of the true curve. For a total with
+    /// thresholds: the error bound to aim at.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self {
             tolerance: Some(tolerance),
+            bracket_tolerance: Some(tolerance),
             ..self
         }
     }
@@ -254,7 +308,8 @@ impl<T: Number> Settings<T> {
         }
     }
 
-    /// For [`Method::Local`] without an initial y: the seed that draws one from the reward range.
+    /// For [`Method::Local`] without an initial y: the seed that draws one from the reward range. Also that of
+    /// [`simulate`](crate::simulate).
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
@@ -275,6 +330,10 @@ impl<T: Number> Settings<T> {
             callback: Some(Arc::new(callback)),
             ..self
         }
+    }
+
+    pub(crate) fn is_long_run(&self) -> bool {
+        self.horizon.is_none() && self.discount.is_none()
     }
 
     /// Fails if there is a horizon, which `what` does not take.
@@ -333,6 +392,7 @@ impl<T: Number> Settings<T> {
         }
         if self
             .horizon
+            .and_then(Horizon::steps)
             .is_some_and(|steps| !(1..=MAX_HORIZON).contains(&steps))
         {
             return refuse(&format!(
@@ -344,6 +404,13 @@ impl<T: Number> Settings<T> {
         }) {
             return refuse("a grid must be a finite number above 0, and needs a horizon");
         }
+        if self.grid.is_some()
+            && (self.horizon == Some(Horizon::Endless) || self.memory == Memory::Thresholds)
+        {
+            return refuse(
+                "a grid is for a table of totals; an endless total and thresholds need none",
+            );
+        }
         let is_plain_sum = |gamma: &T| self.horizon.is_some() && *gamma == T::unit();
         if self.discount.as_ref().is_some_and(|gamma| {
             gamma.below(&T::zeroed()) || !(gamma.below(&T::unit()) || is_plain_sum(gamma))
@@ -353,7 +420,7 @@ impl<T: Number> Settings<T> {
             );
         }
         if self
-            .tolerance
+            .bracket_tolerance
             .is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite()))
         {
             return refuse("the tolerance must be a finite number above 0");

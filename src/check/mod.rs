@@ -4,6 +4,7 @@ mod chain;
 mod checker;
 pub(crate) mod claim;
 mod policies;
+mod total;
 mod values;
 
 use chain::Evaluator;
@@ -17,9 +18,12 @@ use crate::presolve::Units;
 use crate::{Method, Model, Number, Result, Settings};
 
 /// Sweeps the whole curve, and holds it against Algorithm 1, 1-Plus, the chord search, good_lp, an independent
-/// evaluation of its policies and, on a small model, brute force.
+/// evaluation of its policies and, on a small model, brute force. The curve of a total is held against searches, the
+/// recursion on targets, an evaluation of its policy, and simulation.
 pub fn check<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result<Vec<Check>> {
-    settings.refuse_horizon("the check")?;
+    if settings.horizon.is_some() {
+        return total::check(model, settings);
+    }
     let claim = crate::sweep(model, &settings.whole_curve())?;
     check_claim(model, settings, &Claim::of(&claim))
 }
@@ -29,7 +33,7 @@ pub(crate) fn check_claim<T: Number>(
     settings: &Settings<T>,
     claim: &Claim<T>,
 ) -> Result<Vec<Check>> {
-    settings.refuse_horizon("the check")?;
+    settings.refuse_horizon("the check of a stored curve")?;
     settings.run(|monitor| {
         // Tolerances are taken about the claimed optimum, so that no reward which it avoids can widen them.
         let ordinary = Units::of(model, &settings.objective)?;

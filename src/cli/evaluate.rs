@@ -1,5 +1,6 @@
 //! `plp-mv evaluate`.
 
+use super::options::Tolerance;
 use std::path::PathBuf;
 
 use super::Job;
@@ -13,7 +14,7 @@ use crate::{Number, Result};
 
 #[derive(clap::Args)]
 pub struct Evaluate {
-    /// A table of state,action or state,action,probability or step,state,total,action; or a result of another command
+    /// A table of state,action, with any probability, step and total, or thresholds; or a result of another command
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
     /// Of several policies in the file, this piece, point or part [default: the one marked optimal]
@@ -28,6 +29,14 @@ pub struct Evaluate {
     /// Also give the mean of the worst share ALPHA of the outcomes
     #[arg(long, value_name = "ALPHA", allow_hyphen_values = true)]
     cvar: Option<String>,
+    /// With --horizon: also follow the policy through N episodes
+    #[arg(long, value_name = "N", requires = "horizon")]
+    simulate: Option<usize>,
+    /// The seed of those episodes
+    #[arg(long, value_name = "N", requires = "simulate")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    tolerance: Tolerance,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -44,11 +53,14 @@ impl Job for Evaluate {
         let asked = Asked {
             optimum: !self.alone,
             values: self.values,
+            runs: self.simulate,
             cvar: optional::<T>("--cvar", &self.cvar)?,
         };
         let session = Session::open(
             &self.problem,
-            self.problem.settings::<T>()?,
+            self.tolerance
+                .of::<T>(&self.problem)?
+                .seed(self.seed.unwrap_or(0)),
             &[Some(self.output.path())],
         )?;
         let policy = &read_policy(
@@ -61,6 +73,7 @@ impl Job for Evaluate {
             &session.compute(|model, settings| assess(model, policy, &asked, settings))?,
             &session.context(),
         );
+        super::tell_notices(&found.notices);
         session.finish(
             vec![(
                 Some(self.output.path()),

@@ -1,5 +1,7 @@
 //! `plp-mv frontier`.
 
+use super::options::Tolerance;
+use crate::output::cvar_frontier;
 use std::path::PathBuf;
 
 use super::Job;
@@ -19,6 +21,15 @@ pub struct Frontier {
     /// The greatest (mean − R) / standard deviation
     #[arg(long, group = "question")]
     sharpe: bool,
+    /// In place of the variance, trade the mean against the mean of the worst share ALPHA of the outcomes
+    #[arg(
+        long,
+        value_name = "ALPHA",
+        allow_hyphen_values = true,
+        group = "question",
+        conflicts_with = "risk_free"
+    )]
+    cvar: Option<String>,
     /// For --sharpe: the reward per step that is to be had without risk [default: 0]
     #[arg(long, value_name = "R", allow_hyphen_values = true, requires = "sharpe", conflicts_with_all = ["min_mean", "max_variance"])]
     risk_free: Option<String>,
@@ -28,9 +39,46 @@ pub struct Frontier {
     #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    tolerance: Tolerance,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     problem: Problem,
+}
+
+impl Frontier {
+    fn run_cvar<T: Number>(&self, session: &Session<T>, alpha: &T) -> Result<u8> {
+        let found =
+            &session.compute(|model, settings| crate::cvar_frontier(model, alpha, settings))?;
+        super::tell_notices(&found.notices);
+        let (context, whole) = (&session.context(), &|point: usize| {
+            Some(found.points.get(point)?.policy.clone())
+        });
+        let changes = found
+            .points
+            .iter()
+            .map(|point| point.policy.iter().collect());
+        session.finish(
+            vec![
+                self.policies.output(context, changes, whole, None),
+                (
+                    self.plot.as_deref(),
+                    Box::new(|out| cvar_frontier::plot(found, out)),
+                ),
+                (
+                    Some(self.output.path()),
+                    Box::new(|out| {
+                        cvar_frontier::write(context, alpha, found, out, self.output.format())
+                    }),
+                ),
+            ],
+            Some(&format!(
+                "the mean against that of the worst share {}",
+                alpha.write()
+            )),
+            cvar_frontier::summary(context, found),
+        )
+    }
 }
 
 impl Job for Frontier {
@@ -50,7 +98,14 @@ impl Job for Frontier {
             self.plot.as_deref(),
             Some(self.output.path()),
         ];
-        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
+        let session = Session::open(
+            &self.problem,
+            self.tolerance.of::<T>(&self.problem)?,
+            &paths,
+        )?;
+        if let Some(alpha) = read("--cvar", &self.cvar)? {
+            return self.run_cvar(&session, &alpha);
+        }
         let (found, context) = (&session.compute(crate::frontier)?, &session.context());
 
         let (objective, choice) = match (min_mean, max_variance) {

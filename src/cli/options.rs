@@ -1,5 +1,7 @@
 //! The options that the commands share.
 
+use crate::Memory;
+use crate::settings::Horizon;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
@@ -67,9 +69,12 @@ pub struct Problem {
     /// Weigh step t by (1 − G)·G^t from the start, in place of the long-run average
     #[arg(long, value_name = "G", allow_hyphen_values = true, help_heading = QUESTION)]
     discount: Option<String>,
-    /// Take the risk of the total of T steps, in place of that of one step's reward; --discount G weighs step t by G^t
-    #[arg(long, value_name = "T", help_heading = QUESTION)]
-    horizon: Option<usize>,
+    /// Take the risk of the total of T steps, or with inf of all, in place of that of one step's reward; --discount G weighs step t by G^t
+    #[arg(long, value_name = "T|inf", value_parser = horizon, help_heading = QUESTION)]
+    horizon: Option<Horizon>,
+    /// With --horizon: give the policy as thresholds on a target, even where a table of totals would fit
+    #[arg(long, requires = "horizon", conflicts_with = "grid", help_heading = QUESTION)]
+    thresholds: bool,
     /// With --horizon: keep totals to multiples of H. The error bound includes the rounding
     #[arg(long, value_name = "H", requires = "horizon", allow_hyphen_values = true, help_heading = QUESTION)]
     grid: Option<String>,
@@ -106,6 +111,37 @@ pub struct Problem {
     layout: Option<String>,
 }
 
+fn horizon(text: &str) -> std::result::Result<Horizon, &'static str> {
+    match ["inf", "infinite", "infinity", "∞"].contains(&&*text.to_lowercase()) {
+        true => Ok(Horizon::Endless),
+        false => text
+            .parse()
+            .map(Horizon::Steps)
+            .map_err(|_| "give a number of steps, or inf"),
+    }
+}
+
+/// The option of the commands that only a total's thresholds can give a tolerance.
+#[derive(clap::Args)]
+pub struct Tolerance {
+    /// For a total with thresholds: the error bound to aim at [default: 1e-5·(1 + |eta|); for CVaR, about 0.01]
+    #[arg(
+        long,
+        value_name = "T",
+        allow_hyphen_values = true,
+        requires = "horizon"
+    )]
+    tolerance: Option<String>,
+}
+
+impl Tolerance {
+    pub fn of<T: Number>(&self, problem: &Problem) -> Result<Settings<T>> {
+        let mut settings = problem.settings()?;
+        settings.bracket_tolerance = optional("--tolerance", &self.tolerance)?;
+        Ok(settings)
+    }
+}
+
 impl Problem {
     /// All but the start, which needs the model.
     pub fn settings<T: Number>(&self) -> Result<Settings<T>> {
@@ -120,6 +156,11 @@ impl Problem {
         settings.discount = optional("--discount", &self.discount)?;
         settings.grid = optional("--grid", &self.grid)?;
         settings.horizon = self.horizon;
+        settings.memory = if self.thresholds {
+            Memory::Thresholds
+        } else {
+            Memory::Automatic
+        };
         Ok(settings.rewards(match self.rewards {
             RewardsName::Realized => Rewards::Realized,
             RewardsName::Expected => Rewards::Expected,

@@ -1,5 +1,7 @@
 //! `plp-mv solve`.
 
+use super::options::Tolerance;
+use crate::assess::Asymptotic;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
@@ -45,6 +47,8 @@ pub struct Solve {
     #[arg(long, value_name = "FILE.svg", value_parser = svg_path)]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    tolerance: Tolerance,
+    #[command(flatten)]
     output: Output,
     #[command(flatten)]
     problem: Problem,
@@ -53,7 +57,11 @@ pub struct Solve {
 impl Solve {
     fn run_cvar<T: Number>(&self, alpha: &T) -> Result<u8> {
         let paths = [self.plot.as_deref(), Some(self.output.path())];
-        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &paths)?;
+        let session = Session::open(
+            &self.problem,
+            self.tolerance.of::<T>(&self.problem)?,
+            &paths,
+        )?;
         let found =
             &session.compute(|model, settings| crate::solve_cvar(model, alpha, settings))?;
         let (context, neutral) = (
@@ -107,8 +115,8 @@ impl Job for Solve {
             ));
         }
         let mut settings = self
-            .problem
-            .settings::<T>()?
+            .tolerance
+            .of::<T>(&self.problem)?
             .method(method)
             .seed(self.seed.unwrap_or(0));
         settings.initial_y = optional("--initial-y", &self.initial_y)?;
@@ -121,6 +129,8 @@ impl Job for Solve {
         let (found, context) = (&session.compute(crate::solve)?, &session.context());
         super::tell_notices(&found.notices);
         let totals = found.distribution.as_ref();
+        let asymptotic = &session
+            .compute(|model, settings| Asymptotic::of_policy(model, &found.policy, settings))?;
         let neutral = session.risk_neutral(totals.is_some() && self.plot.is_some())?;
         session.finish(
             vec![
@@ -145,7 +155,7 @@ impl Job for Solve {
                 (
                     paths[2],
                     Box::new(|out| {
-                        solution::write(context, found, name, out, self.output.format())
+                        solution::write(context, found, asymptotic, name, out, self.output.format())
                     }),
                 ),
             ],
@@ -153,6 +163,7 @@ impl Job for Solve {
             [
                 solution::summary(context, found, name),
                 total::summary(context, totals),
+                total::asymptotic(context, asymptotic).into_iter().collect(),
             ]
             .concat(),
         )

@@ -58,6 +58,7 @@ impl Job for Sweep {
             end("--to", &self.to, "inf")?,
         );
         settings.tolerance = optional("--tolerance", &self.tolerance)?;
+        settings.bracket_tolerance = settings.tolerance;
         let paths = [
             self.pivots.as_deref(),
             self.policies.policies.as_deref(),

@@ -44,6 +44,10 @@ pub(crate) struct Hull<T> {
     recall: Option<Recall>,
     /// How far a true total can be from the one on a grid.
     pub grid_error: f64,
+    /// Whether the lines only bracket the hull. The errors of the steps are then a tolerance, and not rounding.
+    pub is_bracketed: bool,
+    /// For each vertex of such a hull, how far the mean and the variance of its policy can be from its own.
+    pub doubts: Vec<[f64; 2]>,
     pub notices: Vec<String>,
     pub effort: Effort,
 }
@@ -62,9 +66,20 @@ impl<T: Number> Hull<T> {
             reroutings: Vec::new(),
             recall: None,
             grid_error: 0.0,
+            is_bracketed: false,
+            doubts: Vec::new(),
             notices,
             effort,
         }
+    }
+
+    /// The policy of each vertex, in a path whose policies are each one number.
+    pub fn policy_numbers(&self) -> Vec<u32> {
+        let mut cursor = Cursor::new(&self.path);
+        self.vertices
+            .iter()
+            .map(|vertex| cursor.policy_of(vertex.measured_step)[0])
+            .collect()
     }
 
     /// For a path whose policies are each one number, by which `recall` finds a policy with memory.
@@ -72,12 +87,7 @@ impl<T: Number> Hull<T> {
         mut self,
         recall: impl Fn(u32) -> Policy + Send + Sync + RefUnwindSafe + UnwindSafe + 'static,
     ) -> Self {
-        let mut cursor = Cursor::new(&self.path);
-        let numbers: Vec<u32> = self
-            .vertices
-            .iter()
-            .map(|vertex| cursor.policy_of(vertex.measured_step)[0])
-            .collect();
+        let numbers = self.policy_numbers();
         (self.path.first, self.path.last) = Default::default();
         self.path
             .steps
@@ -177,6 +187,8 @@ impl<T: Number> Hull<T> {
             vertices: self.vertices.clone(),
             recall: None,
             grid_error: 0.0,
+            is_bracketed: false,
+            doubts: Vec::new(),
             reroutings: self.reroutings.iter().map(rerouting).collect(),
             notices: self.notices.clone(),
             effort: self.effort,

@@ -5,6 +5,7 @@ use crate::lp::path::{Solved, Target, Window};
 use crate::model::Scale;
 use crate::presolve::Units;
 use crate::{Distribution, Earnings, Error, Objective, Policy, RandomizedPolicy, Result};
+use crate::{Settings, Simulation};
 
 /// A random quantity X of a model.
 pub(crate) trait Criterion<T>: Sync {
@@ -14,6 +15,12 @@ pub(crate) trait Criterion<T>: Sync {
     fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>>;
     /// Its distribution.
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>>;
+    /// So many seeded runs of it.
+    fn simulate(&self, _policy: &RandomizedPolicy<T>, _runs: usize) -> Result<Simulation> {
+        Err(Error::Setting(
+            "a simulation is of a total, and needs a horizon".into(),
+        ))
+    }
 }
 
 /// The choice among all policies. Those that it returns are policies of the user's own model.
@@ -22,6 +29,10 @@ pub(crate) trait Problem<T>: Sync {
     fn units(&self, objective: &Objective<T>) -> Result<Units<T>>;
     /// Solves M(y) of equation (10) at single λ, with X in `scale`.
     fn oracle(&self, scale: &Scale<T>) -> Result<Box<dyn Solves<T> + '_>>;
+    /// The least η to the tolerance in `settings`, if the problem brackets M(y) at every y at once and needs no search.
+    fn optimum(&self, _settings: &Settings<T>) -> Result<Option<Bracketed<T>>> {
+        Ok(None)
+    }
     /// Solves it for every λ in `window`. The lines may lie `allowed` above its value.
     fn walk(&self, scale: &Scale<T>, window: &Window<T>, allowed: f64) -> Result<Hull<T>>;
     /// The hull, for λ ≥ 0, with the second reward in the scale `other` in place of X².
@@ -38,6 +49,10 @@ pub(crate) trait Problem<T>: Sync {
     fn grid_error(&self) -> f64 {
         0.0
     }
+    /// A notice if the policy, which is optimal for this target, gives up reward in order to stay near it.
+    fn discards(&self, _policy: &Policy, _target: f64) -> Result<Option<String>> {
+        Ok(None)
+    }
     /// What the user should know if `policy` is the answer, whatever the objective.
     fn notices(&self, _policy: &Policy) -> Result<Vec<String>> {
         Ok(Vec::new())
@@ -52,6 +67,28 @@ pub(crate) struct Answer<T> {
     pub notice: Option<String>,
     /// The weighted error of the line, if the policy replaces one whose line rounding cannot tell from its own.
     pub error: f64,
+    /// For CVaR, what the policy is sure of, if the solve tells that better than its outcomes can.
+    pub assured: Option<f64>,
+}
+
+impl<T> Answer<T> {
+    pub fn of(policy: Policy) -> Self {
+        Self {
+            policy,
+            distribution: None,
+            notice: None,
+            error: 0.0,
+            assured: None,
+        }
+    }
+}
+
+/// A policy with its moments, and the bracket that holds both its η and the least.
+pub(crate) struct Bracketed<T> {
+    pub answer: Answer<T>,
+    pub mean: T,
+    pub variance: T,
+    pub bracket: [f64; 2],
 }
 
 /// M(y) in one scale.

@@ -7,7 +7,8 @@ mod thin;
 mod total;
 
 pub(crate) use hull::{Hull, Rerouting, Route, changed_pairs, changes};
-pub(crate) use interface::{Answer, Criterion, Problem, Shortfall, Solves};
+pub(crate) use interface::{Answer, Bracketed, Criterion, Problem, Shortfall, Solves};
+pub use total::Simulation;
 
 use crate::monitor::Monitor;
 use crate::{Model, Number, Settings};

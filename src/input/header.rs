@@ -27,10 +27,12 @@ pub(super) enum Role {
     Optimal,
     Step,
     Total,
+    TargetFrom,
+    Target,
 }
 
 /// Each role, its own name, and the headers that stand for it, in lower case without punctuation.
-const ROLES: [(Role, &str, &str); 13] = [
+const ROLES: [(Role, &str, &str); 15] = [
     (
         Role::State,
         "state",
@@ -63,7 +65,13 @@ const ROLES: [(Role, &str, &str); 13] = [
     (Role::Piece, "piece", "piece point part"),
     (Role::Optimal, "optimal", "optimal"),
     (Role::Step, "step", "step"),
-    (Role::Total, "total", "total"),
+    (
+        Role::Total,
+        "total",
+        "total totalsofar runningtotal cumulativereward",
+    ),
+    (Role::TargetFrom, "target_from", "targetfrom"),
+    (Role::Target, "target", "target"),
 ];
 
 /// A header without its case, its punctuation, or a unit in brackets.

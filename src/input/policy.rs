@@ -1,4 +1,4 @@
-//! A policy as a table: of states and actions, with probabilities, or by step and total.
+//! A policy as a table: of states and actions, with probabilities, by step and total, or as thresholds.
 
 use super::header::{Role, Wanted};
 use super::records::Record;
@@ -27,6 +27,8 @@ pub(crate) fn read<T: Number>(
             Role::Probability,
             Role::Step,
             Role::Total,
+            Role::TargetFrom,
+            Role::Target,
         ],
         mapping: &[],
     };
@@ -40,7 +42,10 @@ pub(crate) fn read<T: Number>(
     let [chance_place, step_place, total_place] =
         [Role::Probability, Role::Step, Role::Total].map(|role| rows.header.place(role));
     let step_place = step_place.filter(|_| settings.horizon.is_some() || total_place.is_some());
-    let (mut nodes, mut chances) = (Vec::new(), Vec::new());
+    let [from_place, target_place] =
+        [Role::TargetFrom, Role::Target].map(|role| rows.header.place(role));
+    let (mut nodes, mut chances, mut thresholds, mut target) =
+        (Vec::new(), Vec::new(), Vec::new(), None);
     let (mut draft, mut row) = (PolicyDraft::new(model), Record::default());
     let (mut pieces, mut found) = (Vec::<String>::new(), false);
     while feed.next(&mut row)? {
@@ -62,6 +67,7 @@ pub(crate) fn read<T: Number>(
             draft.allow_changes();
             nodes.clear();
             chances.clear();
+            (thresholds, target) = (Vec::new(), None);
         }
         let mut choose = || {
             rows.check_width(&row)?;
@@ -84,7 +90,7 @@ pub(crate) fn read<T: Number>(
                 .filter(|plain| has(plain))
                 .unwrap_or_else(|| action.to_owned());
             let placed = |(blamed, message): (usize, String)| (places[blamed], message);
-            if step_place.or(chance_place).is_none() {
+            if step_place.or(chance_place).or(from_place).is_none() {
                 return draft.choose(&state, &action).map_err(placed);
             }
             let (state, pair) = draft.find(&state, &action).map_err(placed)?;
@@ -92,25 +98,46 @@ pub(crate) fn read<T: Number>(
             let mut number = |place: usize, what: &str| rows.number(&row, place, what, T::read);
             let chance =
                 chance_place.map_or(Ok(T::unit()), |place| number(place, "probability"))?;
-            match step_place {
-                Some(place) => {
-                    let step = number(place, "step")?.to_float();
-                    if step < 0.0 || step.fract() != 0.0 {
-                        return Err((
-                            place,
-                            format!("the step {step} must be a whole number, from 0"),
-                        ));
-                    } else if let Some(place) = chance_place.filter(|_| chance != T::unit()) {
-                        return Err((place, "a policy by step cannot draw its actions".to_owned()));
+            let step = step_place.map(|place| match number(place, "step")?.to_float() {
+                step if step < 0.0 || step.fract() != 0.0 => Err((
+                    place,
+                    format!("the step {step} must be a whole number, from 0"),
+                )),
+                step => Ok(step as usize),
+            });
+            let step = step.transpose()?;
+            if let Some(place) =
+                chance_place.filter(|_| chance != T::unit() && step_place.or(from_place).is_some())
+            {
+                return Err((
+                    place,
+                    "a policy with memory cannot draw its actions".to_owned(),
+                ));
+            }
+            match (from_place, step) {
+                (Some(place), _) => {
+                    let is_first = ["", "-inf", "null", "na", "nan"]
+                        .contains(&&*row.get(place).to_lowercase());
+                    let from = if is_first {
+                        f64::NEG_INFINITY
+                    } else {
+                        number(place, "target_from")?.to_float()
+                    };
+                    thresholds.push((step, state, from, action));
+                    if let Some(place) = target_place.filter(|&place| !row.get(place).is_empty()) {
+                        let own = number(place, "target")?.to_float();
+                        if *target.get_or_insert(own) != own {
+                            return Err((place, "a policy has one target to begin with, but this differs from the one above".to_owned()));
+                        }
                     }
-                    nodes.push((
-                        step as usize,
-                        state,
-                        total_place.map_or(Ok(T::zeroed()), |place| number(place, "total"))?,
-                        action,
-                    ));
                 }
-                None => chances.push((state, action, chance)),
+                (None, Some(step)) => nodes.push((
+                    step,
+                    state,
+                    total_place.map_or(Ok(T::zeroed()), |place| number(place, "total"))?,
+                    action,
+                )),
+                (None, None) => chances.push((state, action, chance)),
             }
             Ok(())
         };
@@ -135,6 +162,18 @@ pub(crate) fn read<T: Number>(
                     .into(),
             );
         }
+        _ if from_place.is_some() => match target {
+            Some(target) => {
+                return Ok((&model
+                    .policy_with_thresholds(target, thresholds)
+                    .map_err(|error| error.in_file(&name))?)
+                    .into());
+            }
+            None => Err(
+                "the thresholds have no target to begin with; give it in a column named target"
+                    .to_owned(),
+            ),
+        },
         // Without totals, one row stands for all of them, as on a grid.
         _ if step_place.is_some() => {
             let plan =

@@ -108,8 +108,7 @@ pub struct EndComponents {
 
 impl EndComponents {
     pub fn of(graph: &Graph) -> Self {
-        let count = graph.state_count();
-        let mut inside = vec![true; graph.rows.len()];
+        let (count, inside) = (graph.state_count(), vec![true; graph.rows.len()]);
         if is_plainly_connected(graph) {
             return Self {
                 members: Groups {
@@ -119,7 +118,12 @@ impl EndComponents {
                 inside,
             };
         }
-        let mut budget = FIRST_BUDGET;
+        Self::among(graph, inside)
+    }
+
+    /// Those that use only the pairs marked `inside`.
+    pub fn among(graph: &Graph, mut inside: Vec<bool>) -> Self {
+        let (count, mut budget) = (graph.state_count(), FIRST_BUDGET);
         loop {
             let (component, found) = strong_components(count, |state| {
                 graph

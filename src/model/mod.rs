@@ -21,7 +21,7 @@ use std::sync::{Arc, OnceLock};
 
 pub(crate) use assemble::{STAY, assemble};
 pub use builder::ModelBuilder;
-use components::EndComponents;
+pub(crate) use components::EndComponents;
 
 pub use families::Example;
 pub(crate) use graph::{Graph, Groups};

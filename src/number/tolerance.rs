@@ -248,3 +248,19 @@ pub(crate) const ATTAINED: f64 = 1e-10;
 /// more for each entry of its row. A number that underflows counts as one of the second size.
 pub(crate) const SCREEN_ROUNDOFFS: f64 = 16.0;
 pub(crate) const SCREEN_UNDERFLOW: f64 = 1e-280;
+
+/// Two choices for a total tie if their values differ by less than this share: the rounding of some thousand steps.
+pub(crate) const TOTAL_TIE: f64 = 1e-12;
+
+/// The usual error bound of a total with thresholds, as a share of 1 + |η|. A tenth of it would take three times the work.
+pub(crate) const ETA_TOLERANCE: f64 = 1e-5;
+
+/// The same for CVaR, in the unit of the rewards: a cent. The work grows as its inverse, so it is kept between 1e-4 and
+/// 2e-3 of the total's standard deviation.
+pub(crate) const CVAR_TOLERANCE: f64 = 0.01;
+
+/// A frontier of CVaR with thresholds leaves out points that add less than this share of its height, since each takes a solve.
+pub(crate) const CVAR_FRONTIER_GAP: f64 = 5e-3;
+
+/// An endless episode is followed until it goes on with less than this chance.
+pub(crate) const NEGLIGIBLE_CHANCE: f64 = 1e-13;

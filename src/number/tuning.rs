@@ -71,6 +71,12 @@ pub(crate) const MAX_ROUNDS: usize = 50;
 /// A layer that reads fewer values than this is not worth a second thread.
 pub(crate) const WORK_TO_SHARE: usize = 60_000;
 
+/// The outcomes that all passes over the targets of one total may weigh: about a minute's work.
+const MOST_WORK: f64 = 1.5e10;
+
+/// The values that a pass over the targets may keep. At 28 bytes each they stay under a gigabyte.
+const MOST_VALUES: usize = 30_000_000;
+
 /// One in this many pairs is listed beside the basic ones. A list lasts for about the root of that many pivots.
 pub(crate) const SHORTLIST_SHARE: usize = 16;
 
@@ -118,6 +124,8 @@ pub(crate) struct Tuning {
     /// The precision to begin in: 0 is hardware floats, 1 double-double, and 2 wide floats.
     pub least_precision: u32,
     pub work_to_share: usize,
+    pub most_work: f64,
+    pub most_values: usize,
     /// How many values of a range of totals vector code reads in the time of one of a list.
     pub range_speed: usize,
 }
@@ -139,6 +147,8 @@ impl Default for Tuning {
             cost_of_listing: COST_OF_LISTING,
             least_precision: 0,
             work_to_share: WORK_TO_SHARE,
+            most_work: MOST_WORK,
+            most_values: MOST_VALUES,
             range_speed: 32,
         }
     }

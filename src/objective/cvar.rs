@@ -109,36 +109,73 @@ fn neutral<T: Number>(question: Question<T>) -> Result<(Answer<T>, T, Vec<String
     let most = calc!(found.mean + T::slack(found.error_bound - question.problem.grid_error()));
     Ok((
         Answer {
-            policy: found.policy,
             distribution: found.distribution,
-            notice: None,
-            error: 0.0,
+            ..Answer::of(found.policy)
         },
         most,
         found.notices,
     ))
 }
 
-pub(crate) fn solve_cvar<T: Number>(question: Question<T>, alpha: &T) -> Result<CvarSolution<T>> {
-    let (mut answer, most, notices) = if *alpha == T::unit() {
-        neutral(question).map(|(answer, most, notices)| (answer, most, Some(notices)))?
-    } else {
-        best(question, alpha, &T::zeroed()).map(|(answer, most)| (answer, most, None))?
+/// The policy with the greatest CVaR + `weight`·mean, and a bound on that sum for any policy. Without a weight only the
+/// mean counts. The error bound covers the policy's own CVaR.
+pub(super) fn weighted<T: Number>(
+    question: Question<T>,
+    alpha: &T,
+    weight: Option<&T>,
+) -> Result<(CvarSolution<T>, T)> {
+    let (mut answer, most, notices) = match weight.filter(|_| *alpha != T::unit()) {
+        Some(weight) => best(question, alpha, &calc!(weight * alpha))
+            .map(|(answer, most)| (answer, most, None))?,
+        None => neutral(question).map(|(answer, most, notices)| (answer, most, Some(notices)))?,
     };
     let distribution = question.distribution(&mut answer)?;
-    let (cvar, spread) = (
+    let (mut cvar, mut error_bound) = (
         distribution.cvar(alpha)?,
-        alpha.to_float() * distribution.variance.to_float().sqrt(),
+        distribution.cvar_error_bound(alpha)?,
     );
+    if let Some((assured, weight)) = answer.assured.zip(weight) {
+        let [low, high] = [T::from_float(assured), most.clone()]
+            .map(|end| calc!(end - weight * distribution.mean));
+        cvar = cvar.larger(low.clone()).smaller(high.clone());
+        error_bound = calc!(cvar - low).larger(calc!(high - cvar)).to_float();
+    }
+    let spread = alpha.to_float() * distribution.variance.to_float().sqrt();
     let mut notices = notices.map_or_else(|| question.notices(&answer.policy, spread), Ok)?;
-    notices.extend(answer.notice);
+    notices.extend(answer.notice.into_iter().chain(share_notice(alpha)));
+    let value_at_risk = distribution.value_at_risk(alpha)?;
+    Ok((
+        CvarSolution {
+            error_bound,
+            cvar,
+            value_at_risk,
+            policy: answer.policy,
+            distribution,
+            notices,
+            effort: question.monitor.effort(),
+        },
+        most,
+    ))
+}
+
+/// In finance a CVaR is named by the share that it leaves out.
+pub(crate) fn share_notice<T: Number>(alpha: &T) -> Option<String> {
+    let percent = |share: f64| (1e8 * share).round() / 1e6;
+    let (share, rest) = (percent(alpha.to_float()), percent(1.0 - alpha.to_float()));
+    (share > 50.0 && rest > 0.0).then(|| format!("this CVaR is the mean of the worst {share}% of the outcomes. For the worst {rest}%, give the share {}", (1e6 * rest).round() / 1e8))
+}
+
+pub(crate) fn solve_cvar<T: Number>(question: Question<T>, alpha: &T) -> Result<CvarSolution<T>> {
+    let (found, most) = weighted(question, alpha, Some(&T::zeroed()))?;
+    let short = calc!(most - found.cvar).to_float().max(0.0);
+    // The bracket of thresholds holds the optimum too.
+    let error_bound = if found.policy.target().is_some() {
+        found.error_bound.max(short)
+    } else {
+        found.error_bound + short
+    };
     Ok(CvarSolution {
-        error_bound: distribution.cvar_error_bound(alpha)? + calc!(most - cvar).to_float().max(0.0),
-        cvar,
-        value_at_risk: distribution.value_at_risk(alpha)?,
-        policy: answer.policy,
-        distribution,
-        notices,
-        effort: question.monitor.effort(),
+        error_bound,
+        ..found
     })
 }

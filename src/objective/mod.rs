@@ -2,6 +2,7 @@
 
 pub(crate) mod curve;
 pub(crate) mod cvar;
+pub(crate) mod cvar_frontier;
 pub(crate) mod evaluate;
 pub(crate) mod frontier;
 mod question;

@@ -37,6 +37,19 @@ impl<T: Number> Question<'_, T> {
             .collect())
     }
 
+    /// A notice if the policy of least η, which has this mean, throws reward away.
+    pub fn discards(&self, policy: &Policy, mean: &T) -> Result<Option<String>> {
+        let shift = self
+            .settings
+            .objective
+            .beta()
+            .map_or(0.0, |beta| 0.5 / beta.to_float());
+        match shift.is_finite() && !self.settings.every_beta {
+            true => self.problem.discards(policy, mean.to_float() + shift),
+            false => Ok(None),
+        }
+    }
+
     /// The outcomes of an answer's policy.
     pub fn distribution(&self, answer: &mut Answer<T>) -> Result<Distribution<T>> {
         answer

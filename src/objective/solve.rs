@@ -3,6 +3,7 @@
 use super::Question;
 use super::curve::sweep;
 use super::search::{Probe, search};
+use crate::criterion::Bracketed;
 use crate::{Distribution, Effort, Method, Number, Optimum, Policy, Result};
 
 /// What [`solve`](crate::solve) found.
@@ -38,6 +39,9 @@ pub(crate) fn solve<T: Number>(question: Question<T>) -> Result<Solution<T>> {
         monitor,
         ..
     } = question;
+    if let Some(found) = problem.optimum(settings)? {
+        return of_bracket(question, found);
+    }
     if settings.method == Method::Sweep {
         return by_sweep(question);
     }
@@ -58,7 +62,12 @@ pub(crate) fn solve<T: Number>(question: Question<T>) -> Result<Solution<T>> {
     units.certify(&eta, error, || problem.received(&answer.policy))?;
 
     let mut notices = question.notices(&answer.policy, variance.to_float().sqrt())?;
-    notices.extend(answer.notice);
+    notices.extend(
+        answer
+            .notice
+            .into_iter()
+            .chain(question.discards(&answer.policy, &mean)?),
+    );
     Ok(Solution {
         error_bound: error
             + units.output_error(0.0)
@@ -101,5 +110,37 @@ fn by_sweep<T: Number>(question: Question<T>) -> Result<Solution<T>> {
         notices: curve.notices().to_vec(),
         effort: curve.effort(),
         distribution: totals.transpose()?,
+    })
+}
+
+fn of_bracket<T: Number>(question: Question<T>, found: Bracketed<T>) -> Result<Solution<T>> {
+    let Bracketed {
+        answer,
+        mean,
+        variance,
+        bracket,
+    } = found;
+    let eta = question.settings.objective.value(&mean, &variance, &mean);
+    let unused = ![Method::Bound, Method::Sweep].contains(&question.settings.method);
+    let unused = unused.then(|| "the method was not run: a pass over the targets solves every y at once, so the optimum is global".to_owned());
+    Ok(Solution {
+        error_bound: bracket
+            .iter()
+            .map(|end| (end - eta.to_float()).abs())
+            .fold(0.0, f64::max),
+        trace: vec![Probe::only([mean.clone(), variance.clone(), eta.clone()])],
+        notices: answer
+            .notice
+            .into_iter()
+            .chain(unused)
+            .chain(question.discards(&answer.policy, &mean)?)
+            .collect(),
+        mean,
+        variance,
+        eta,
+        policy: answer.policy,
+        global: true,
+        effort: question.monitor.effort(),
+        distribution: answer.distribution,
     })
 }

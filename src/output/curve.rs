@@ -54,10 +54,10 @@ pub fn write<T: Number>(
     super::total::describe(&mut object, outcomes)?;
     object.field(
         "optimum",
-        json!({
+        policy::with_fields::<T>(json!({
             "piece": best.piece, "y": number(&best.y), "mean": number(&best.mean), "variance": number(&best.variance),
-            "eta": number(&best.eta), "global": best.global, "policy": policy::json::<T>(&best.policy),
-        }),
+            "eta": number(&best.eta), "global": best.global,
+        }), &best.policy),
     )?;
     let means = |keep: fn(&Piece<T>) -> bool| {
         curve

@@ -67,7 +67,7 @@ pub fn write<T: Number>(
         (_, None) => return write_states(context, given, found, out, format),
     }
     let (own, states) = (&found.earnings, || context.model.states());
-    let mut object = context.json(out, &[], own.effort)?;
+    let mut object = context.json(out, &found.notices, own.effort)?;
     object.numbers(&[
         ("mean", &own.mean),
         ("variance", &own.variance),
@@ -77,6 +77,11 @@ pub fn write<T: Number>(
         object.numbers(&[("optimal_eta", optimal_eta), ("gap", gap)])?;
     }
     object.field("error_bound", own.error_bound)?;
+    total::describe_asymptotic(&mut object, &found.asymptotic)?;
+    if let Some(seen) = &found.simulation {
+        let figures = json!({"runs": seen.totals.len(), "seed": context.settings.seed, "mean": seen.mean, "mean_error": seen.mean_error, "variance": seen.variance, "variance_error": seen.variance_error});
+        object.field("simulation", figures)?;
+    }
     if let Some((cvar, error)) = &found.cvar {
         object.numbers(&[("cvar", cvar)])?;
         object.field("cvar_error_bound", *error)?;
@@ -148,6 +153,27 @@ pub fn summary<T: Number>(
         )
     }));
     lines.extend(total::summary(context, found.distribution.as_ref()));
+    lines.extend(total::asymptotic(context, &found.asymptotic));
+    lines.extend(found.simulation.iter().map(|seen| {
+        let [mean, variance] = [
+            [seen.mean, seen.mean_error],
+            [seen.variance, seen.variance_error],
+        ]
+        .map(|[figure, error]| {
+            format!(
+                "{} ± {}",
+                super::rounded(figure, 6),
+                super::rounded(error, 2)
+            )
+        });
+        (
+            "simulation",
+            format!(
+                "mean {mean}, variance {variance}: {} runs, one standard error",
+                seen.totals.len()
+            ),
+        )
+    }));
     if context.settings.horizon.is_none() {
         let transient = own.occupancy.len() - own.classes.iter().map(Vec::len).sum::<usize>();
         let classes = counted(own.classes.len(), "recurrent class", "recurrent classes");

@@ -104,7 +104,7 @@ pub fn write_choice<T: Number>(
                 "parts",
                 &[
                     &["part", "role", "weight", "mean", "variance"],
-                    policy::header(context),
+                    policy::header(&choice.mixture[0].policy),
                 ]
                 .concat(),
                 rows,
@@ -112,10 +112,13 @@ pub fn write_choice<T: Number>(
             .write(out, format);
     }
     let share = |share: &Share<T>| {
-        json!({
-            "weight": number(&share.weight), "mean": number(&share.mean), "variance": number(&share.variance),
-            "policy": policy::json::<T>(&share.policy),
-        })
+        policy::with_fields::<T>(
+            json!({
+                "weight": number(&share.weight), "mean": number(&share.mean), "variance": number(&share.variance),
+
+            }),
+            &share.policy,
+        )
     };
     let mut object = begin(context, frontier, &choice.notices, out)?;
     object.numbers(&[("mean", &choice.mean), ("variance", &choice.variance)])?;

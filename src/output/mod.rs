@@ -1,6 +1,7 @@
 //! Results as tables, CSV, JSON, plots and a report, and files that are written whole or not at all.
 
 pub mod curve;
+pub mod cvar_frontier;
 pub mod evaluation;
 pub mod facts;
 pub mod figures;
@@ -16,6 +17,7 @@ pub mod stored;
 pub mod total;
 pub mod tradeoff;
 
+use crate::settings::Horizon;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -129,12 +131,18 @@ impl<T: Number> Context<'_, T> {
     /// What the mean and the variance are taken over, in words.
     pub fn horizon(&self) -> String {
         let mut text = match (self.settings.horizon, &self.settings.discount) {
-            (Some(steps), Some(gamma)) => format!(
+            (Some(Horizon::Endless), Some(gamma)) => {
+                format!("the total for ever, discounted by {}", gamma.write())
+            }
+            (Some(Horizon::Endless), None) => "the total until the episode ends".to_owned(),
+            (Some(Horizon::Steps(steps)), Some(gamma)) => format!(
                 "the total of {}, discounted by {}",
                 counted(steps, "step", "steps"),
                 gamma.write()
             ),
-            (Some(steps), None) => format!("the total of {}", counted(steps, "step", "steps")),
+            (Some(Horizon::Steps(steps)), None) => {
+                format!("the total of {}", counted(steps, "step", "steps"))
+            }
             (None, Some(gamma)) => format!(
                 "the reward per step, weighted by the discount {}",
                 gamma.write()
@@ -204,7 +212,12 @@ impl<T: Number> Context<'_, T> {
             },
         )?;
         object.field("discount", discount.as_ref().map(json::number))?;
-        object.field("horizon", self.settings.horizon)?;
+        object.field(
+            "horizon",
+            self.settings
+                .horizon
+                .map(|own| own.steps().map_or("inf".into(), serde_json::Value::from)),
+        )?;
         object.field("grid", self.settings.grid.as_ref().map(json::number))?;
         object.field(
             "start",

@@ -33,6 +33,13 @@ fn first_few(items: impl Iterator<Item = String>, count: usize, separator: &str)
 
 /// The first few choices of a policy.
 pub fn brief<T: Number>(context: &Context<T>, policy: &Policy) -> String {
+    if let Some(target) = policy.target() {
+        let rows = super::counted(policy.thresholds().count(), "row", "rows");
+        return format!(
+            "{rows} of thresholds on a target that begins at {}",
+            super::rounded(target, 7)
+        );
+    }
     if policy.has_memory() {
         return format!(
             "{} rows by step, state and total so far",
@@ -69,8 +76,32 @@ pub fn draws<T: Number>(context: &Context<T>, policy: &RandomizedPolicy<T>) -> S
     }
 }
 
-/// A map from states to actions; with memory, a list of rows.
+fn thresholds(policy: &Policy) -> impl Iterator<Item = Value> {
+    policy.thresholds().map(|(step, state, from, action)| {
+        let from = Some(from).filter(|from| from.is_finite());
+        match step {
+            Some(step) => {
+                json!({"step": step, "state": state, "target_from": from, "action": action})
+            }
+            None => json!({"state": state, "target_from": from, "action": action}),
+        }
+    })
+}
+
+/// `object` with the fields that [`describe`] writes.
+pub fn with_fields<T: Number>(mut object: Value, policy: &Policy) -> Value {
+    object["policy"] = json::<T>(policy);
+    if let Some(target) = policy.target() {
+        (object["target"], object["thresholds"]) = (target.into(), thresholds(policy).collect());
+    }
+    object
+}
+
+/// A map from states to actions; with a table, a list of rows; with thresholds, nothing.
 pub fn json<T: Number>(policy: &Policy) -> Value {
+    if policy.target().is_some() {
+        return Value::Null;
+    }
     if !policy.has_memory() {
         return actions(policy.iter());
     }
@@ -110,8 +141,13 @@ fn write_nodes<T: Number>(
     out.write_all(&text)
 }
 
-/// The field `policy`, in the form of [`json`].
+/// The field `policy`, in the form of [`json`], and any `target` and `thresholds`.
 pub(super) fn describe<T: Number>(object: &mut Object, policy: &Policy) -> io::Result<()> {
+    if let Some(target) = policy.target() {
+        object.field("policy", Value::Null)?;
+        object.field("target", target)?;
+        return object.list("thresholds", thresholds(policy));
+    }
     if !policy.has_memory() {
         return object.map("policy", policy.iter());
     }
@@ -145,11 +181,12 @@ pub fn randomized_json<T: Number>(policy: Option<&RandomizedPolicy<T>>) -> Value
 }
 
 /// The names of the cells of [`rows`].
-pub(super) fn header<T>(context: &Context<T>) -> &'static [&'static str] {
-    if context.settings.horizon.is_some() {
-        &["step", "state", "total", "action"]
-    } else {
-        &["state", "action"]
+pub(super) fn header(policy: &Policy) -> &'static [&'static str] {
+    match (policy.target().is_some(), policy.depends_on_the_step()) {
+        (true, true) => &["step", "state", "target_from", "action", "target"],
+        (true, false) => &["state", "target_from", "action", "target"],
+        (false, true) => &["step", "state", "total", "action"],
+        (false, false) => &["state", "action"],
     }
 }
 
@@ -157,14 +194,27 @@ pub(super) fn rows<T: Number>(policy: &Policy) -> impl Iterator<Item = Vec<Cell<
     let plain = policy
         .iter()
         .map(|(state, action)| vec![Cell::text(state), Cell::text(action)]);
-    plain.chain(policy.nodes().map(|(step, state, total, action)| {
-        vec![
-            Cell::Count(step),
+    let target = policy.target().map(T::from_float);
+    let thresholds = policy.thresholds().map(move |(step, state, from, action)| {
+        let from = from.is_finite().then(|| T::from_float(from));
+        let cells = [
             Cell::text(state),
-            Cell::Number(total),
+            Cell::end(&from, ""),
             Cell::text(action),
-        ]
-    }))
+            Cell::end(&target, ""),
+        ];
+        step.map(Cell::Count).into_iter().chain(cells).collect()
+    });
+    plain
+        .chain(thresholds)
+        .chain(policy.nodes().map(|(step, state, total, action)| {
+            vec![
+                Cell::Count(step),
+                Cell::text(state),
+                Cell::Number(total),
+                Cell::text(action),
+            ]
+        }))
 }
 
 pub fn write<T: Number>(
@@ -174,7 +224,7 @@ pub fn write<T: Number>(
     format: Format,
 ) -> io::Result<()> {
     context
-        .sheet("policy", header(context), rows(policy))
+        .sheet("policy", header(policy), rows(policy))
         .write(out, format)
 }
 
@@ -230,9 +280,10 @@ impl Listing<'_> {
                     .collect()
             })
         };
+        let columns = whole(0).as_ref().map_or(&["state", "action"][..], header);
         let header = match optimal {
-            Some(_) => [&["piece"], header(context), &["optimal"]].concat(),
-            None => [&["point"], header(context)].concat(),
+            Some(_) => [&["piece"], columns, &["optimal"]].concat(),
+            None => [&["point"], columns].concat(),
         };
         context
             .sheet("policies", &header, changes.enumerate().flat_map(of_policy))

@@ -1,5 +1,6 @@
 //! What `solve` writes.
 
+use crate::assess::Asymptotic;
 use std::io::{self, Write};
 
 use super::{Cell, Context, Format, bound, counted, policy, total};
@@ -20,6 +21,7 @@ impl<T: Number> Context<'_, T> {
 pub fn write<T: Number>(
     context: &Context<T>,
     solution: &Solution<T>,
+    asymptotic: &Asymptotic<T>,
     method: &str,
     out: &mut dyn Write,
     format: Format,
@@ -35,6 +37,7 @@ pub fn write<T: Number>(
         ("variance", &solution.variance),
         ("eta", &solution.eta),
     ])?;
+    total::describe_asymptotic(&mut object, asymptotic)?;
     object.field("solves", solution.trace.len())?;
     object.field("error_bound", solution.error_bound)?;
     total::describe(&mut object, solution.distribution.as_ref())?;

@@ -157,6 +157,12 @@ impl Stored {
         {
             return self.randomized(model, map);
         }
+        let holder = [&self.json, &self.json["optimum"]]
+            .into_iter()
+            .find(|holder| holder["thresholds"].is_array());
+        if let Some(holder) = holder.filter(|_| piece.is_none()) {
+            return self.thresholds(model, &holder["thresholds"], &holder["target"]);
+        }
         let own = [&self.json["policy"], &self.json["optimum"]["policy"]]
             .into_iter()
             .find_map(Value::as_array);
@@ -173,7 +179,7 @@ impl Stored {
             };
             steps
                 .map(
-                    |rows| serde_json::json!({"changes": if rows[0].get("step").is_some() { rows.into() } else { map(rows) }, "optimal": rows[0]["optimal"]}),
+                    |rows| serde_json::json!({"changes": if rows[0].get("step").or(rows[0].get("target")).is_some() { rows.into() } else { map(rows) }, "optimal": rows[0]["optimal"]}),
                 )
                 .collect()
         } else if let Some(parts) = list("mixture") {
@@ -181,7 +187,7 @@ impl Stored {
                 .iter()
                 .chain(self.json.get("deterministic").filter(|_| parts.len() > 1));
             parts
-                .map(|part| serde_json::json!({"changes": part["policy"]}))
+                .map(|part| serde_json::json!({"changes": part["policy"], "thresholds": part["thresholds"], "target": part["target"]}))
                 .collect()
         } else {
             let single = || {
@@ -207,7 +213,12 @@ impl Stored {
                 .with_remedy(crate::Remedy::Piece)
                 .into());
         };
-        if let Some(rows) = steps[last]["changes"].as_array() {
+        let own = &steps[last];
+        if own["thresholds"].is_array() {
+            return self.thresholds(model, &own["thresholds"], &own["target"]);
+        } else if own["changes"][0]["target"].is_number() {
+            return self.thresholds(model, &own["changes"], &own["changes"][0]["target"]);
+        } else if let Some(rows) = own["changes"].as_array() {
             return self.with_memory(model, rows, on_grid);
         } else if !self.json["horizon"].is_null() && self.json.get("policy").is_none() {
             return Err(self.fault("with a horizon this file holds the optimal policy only; write the others with --policies".into()));
@@ -215,13 +226,51 @@ impl Stored {
         let mut draft = PolicyDraft::new(model);
         for step in &steps[..=last] {
             draft.allow_changes();
-            for (state, action) in self.choices(&step["changes"])? {
+            for (state, action) in self.choices(step.get("changes").unwrap_or(&step["policy"]))? {
                 draft
                     .choose(&state, &action)
                     .map_err(|flaw| self.fault(flaw.1))?;
             }
         }
         Ok((&draft.finish().map_err(|message| self.fault(message))?).into())
+    }
+
+    fn thresholds<T: Number>(
+        &self,
+        model: &Model<T>,
+        rows: &Value,
+        target: &Value,
+    ) -> Result<RandomizedPolicy<T>> {
+        let label = |value: &Value| {
+            value
+                .as_str()
+                .map(str::to_owned)
+                .or_else(|| value.as_number().map(ToString::to_string))
+        };
+        let read = |row: &Value| {
+            let from = if row["target_from"].is_null() {
+                f64::NEG_INFINITY
+            } else {
+                row["target_from"].as_f64()?
+            };
+            let step = if row["step"].is_null() {
+                None
+            } else {
+                Some(row["step"].as_u64()? as usize)
+            };
+            Some((step, label(&row["state"])?, from, label(&row["action"])?))
+        };
+        let rows = rows.as_array().into_iter().flatten().map(|row| read(row).ok_or_else(|| self.fault(format!("the threshold {row} needs a state, an action, and a number or null as target_from"))));
+        let rows: Vec<_> = rows.collect::<Result<_>>()?;
+        let target = target
+            .as_f64()
+            .ok_or_else(|| self.fault("the thresholds have no target to begin with".into()))?;
+        let policy = model.policy_with_thresholds(
+            target,
+            rows.iter()
+                .map(|(step, state, from, action)| (*step, &**state, *from, &**action)),
+        );
+        Ok((&policy.map_err(|error| error.in_file(&self.name))?).into())
     }
 
     /// `settings`, asking the question that the stored result answers.

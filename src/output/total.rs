@@ -1,5 +1,6 @@
 //! The distribution of a total, or of one step's reward: as rows, in JSON, and beside that of the risk-neutral policy.
 
+use crate::assess::Asymptotic;
 use std::io::{self, Write};
 
 use serde_json::json;
@@ -24,9 +25,38 @@ pub(super) fn describe<T: Number>(
     };
     object.field("unfinished", outcomes.unfinished.as_ref().map(number))?;
     object.field("grid_error", outcomes.grid_error)?;
+    object.field("merging_error", outcomes.merging_error)?;
     let row =
         |(value, chance): &(T, T)| json!({"value": number(value), "probability": number(chance)});
     object.list("distribution", outcomes.outcomes.iter().map(row))
+}
+
+pub(super) fn describe_asymptotic<T: Number>(
+    object: &mut Object,
+    own: &Asymptotic<T>,
+) -> io::Result<()> {
+    match own {
+        Asymptotic::Absent => Ok(()),
+        Asymptotic::Infinite => object.field("asymptotic_variance", serde_json::Value::Null),
+        Asymptotic::Finite(variance) => object.numbers(&[("asymptotic_variance", variance)]),
+    }
+}
+
+pub fn asymptotic<T: Number>(
+    context: &Context<T>,
+    own: &Asymptotic<T>,
+) -> Option<(&'static str, String)> {
+    let text = match own {
+        Asymptotic::Absent => return None,
+        Asymptotic::Infinite => {
+            "is infinite: the start leads to classes of different means".to_owned()
+        }
+        Asymptotic::Finite(variance) => format!(
+            "{}: what each step adds to the variance of a long total",
+            context.shown(variance)
+        ),
+    };
+    Some(("long totals", format!("asymptotic variance {text}")))
 }
 
 pub(super) fn write<T: Number>(
@@ -56,11 +86,21 @@ pub fn summary<T: Number>(
     let [low, high] =
         [0, outcomes.outcomes.len() - 1].map(|at| context.shown(&outcomes.outcomes[at].0));
     let chance = rounded(unfinished.to_float(), 4);
+    let can_end = (0..context.model.states().len()).any(|state| context.model.is_end(state));
+    let running = can_end
+        && context
+            .settings
+            .horizon
+            .is_some_and(|own| own.steps().is_some());
+    let running = if running {
+        format!("; the episode is still running at the end with chance {chance}")
+    } else {
+        String::new()
+    };
+    let deviation = rounded(outcomes.variance.to_float().sqrt(), 5);
     let mut lines = vec![(
         "total",
-        format!(
-            "from {low} to {high}; the episode is still running at the end with chance {chance}"
-        ),
+        format!("standard deviation {deviation}, from {low} to {high}{running}"),
     )];
     lines.extend((outcomes.grid_error > 0.0).then(|| {
         (

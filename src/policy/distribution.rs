@@ -21,6 +21,8 @@ pub struct Distribution<T = f64> {
     pub error_bound: f64,
     /// How far a grid can have moved any total.
     pub grid_error: f64,
+    /// Where there were too many totals to keep apart: the root mean square of their distance from those listed.
+    pub merging_error: f64,
 }
 
 /// Fails unless `alpha` is a share that has a mean.
@@ -62,6 +64,7 @@ impl<T: Number> Distribution<T> {
             unfinished,
             error_bound,
             grid_error,
+            merging_error: 0.0,
         }
     }
 
@@ -117,7 +120,7 @@ impl<T: Number> Distribution<T> {
         } else {
             2.0 * self.error_bound * lever + 8.0 * f64::EPSILON * (y.abs() + cvar.abs())
         };
-        Ok(rounding + self.grid_error / alpha)
+        Ok(rounding + self.grid_error / alpha + self.merging_error / alpha.sqrt())
     }
 
     /// A bound on the error of the η of a total.

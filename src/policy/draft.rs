@@ -1,5 +1,6 @@
 //! A policy from labels, checked against its model.
 
+use super::{Lists, Thresholds};
 use super::{Policy, Table};
 use crate::error::{Fault, Faults, quoted, some_of};
 use crate::model::Model;
@@ -44,6 +45,80 @@ impl<T: Number> Model<T> {
         faults
             .finish()
             .map(|()| Policy::of_table(self.labels.clone(), table))
+    }
+
+    /// A policy with thresholds, from its first target and the rows of [`Policy::thresholds`] in any order.
+    pub fn policy_with_thresholds<'a>(
+        &self,
+        target: f64,
+        rows: impl IntoIterator<Item = (Option<usize>, &'a str, f64, &'a str)>,
+    ) -> Result<Policy> {
+        let (draft, mut faults, mut found) =
+            (PolicyDraft::new(self), Faults::default(), Vec::new());
+        let states = self.graph.state_count();
+        for (step, state, from, action) in rows {
+            match draft.find(state, action) {
+                Ok(_)
+                    if from.is_nan()
+                        || step.is_some_and(|step| step.saturating_mul(states) > 100_000_000) =>
+                {
+                    faults.push(Fault::new(format!(
+                        "a step or a threshold of the state {} is out of range",
+                        quoted(state)
+                    )))?
+                }
+                Ok((state, pair)) => found.push((step, state, from, pair)),
+                Err((_, message)) => faults.push(Fault::new(message))?,
+            }
+        }
+        found.sort_by(|a, b| (a.0, a.1).cmp(&(b.0, b.1)).then(a.2.total_cmp(&b.2)));
+        let by_step = found.last().is_some_and(|row| row.0.is_some());
+        if !target.is_finite() || found.first().is_some_and(|row| row.0.is_some() != by_step) {
+            faults.push(Fault::new(
+                "thresholds need a finite target, and a step in every row or in none",
+            ))?;
+        }
+        let mut lists = Lists::default();
+        for own in found.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let (list, state) = (own[0].0.unwrap_or(0) * states + own[0].1 as usize, || {
+                quoted(self.labels.state(own[0].1))
+            });
+            if own[0].2 > f64::NEG_INFINITY {
+                faults.push(Fault::new(format!("the state {} has no action for targets below {}; leave target_from empty in its first row", state(), own[0].2)))?;
+            }
+            if let Some(two) = own
+                .windows(2)
+                .find(|two| two[0].2 == two[1].2 && two[0].3 != two[1].3)
+            {
+                faults.push(Fault::new(format!(
+                    "the state {} is given two actions from the target {}; keep one",
+                    state(),
+                    two[0].2
+                )))?;
+            }
+            (lists.len()..list).for_each(|_| lists.push([]));
+            lists.push(own.iter().map(|row| (row.2, row.3)));
+        }
+        let thresholds = Thresholds {
+            lists,
+            states,
+            by_step,
+        };
+        faults
+            .finish()
+            .map(|()| Policy::of_thresholds(self.labels.clone(), thresholds.into(), target))
+    }
+
+    /// A policy with memory in this model's numbers. It may come from another copy of the model, so only its labels count.
+    pub(crate) fn adopt(&self, policy: &Policy) -> Result<Policy> {
+        match (&policy.table, policy.target()) {
+            _ if std::sync::Arc::ptr_eq(&policy.labels, &self.labels) => Ok(policy.clone()),
+            (_, Some(target)) => self.policy_with_thresholds(target, policy.thresholds()),
+            (table, None) => self.policy_with_memory(
+                policy.nodes(),
+                table.as_ref().is_some_and(|table| table.is_on_grid),
+            ),
+        }
     }
 
     /// A policy from `(state, action)` labels. A state with a single action may be left out.

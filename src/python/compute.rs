@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 use super::options::{Options, number};
 use super::policy::{Given, chances, exported};
 use super::{Dict, Either, Exported, dict, effort, either, interruptible};
-use crate::assess::{Asked, assess};
+use crate::assess::{Asked, Asymptotic, assess};
 use crate::{BigRational, Distribution, Model, Other};
 
 pub(super) fn outcomes<T: Exported>(
@@ -19,10 +20,14 @@ pub(super) fn outcomes<T: Exported>(
         let (values, probabilities): (Vec<T>, Vec<T>) = found.outcomes.into_iter().unzip();
         Ok(dict!(py,
             values: values, probabilities: probabilities, mean: found.mean, variance: found.variance,
-            unfinished: found.unfinished, grid_error: found.grid_error,
+            unfinished: found.unfinished, grid_error: found.grid_error, merging_error: found.merging_error,
         ))
     };
     found.map(record).transpose()
+}
+
+fn variance<T: Exported>(py: Python<'_>, own: Asymptotic<T>) -> PyResult<Bound<'_, PyAny>> {
+match own { Asymptotic::Absent => Ok(py.None().into_bound(py)), Asymptotic::Infinite => f64::INFINITY.into_bound_py_any(py), Asymptotic::Finite(variance) => variance.into_bound_py_any(py) }
 }
 
 pub(super) fn solve<T: Exported>(
@@ -30,9 +35,11 @@ pub(super) fn solve<T: Exported>(
     model: Arc<Model<T>>,
     options: Options,
 ) -> Dict<'_> {
-    let found = interruptible(py, move |cancelled| {
-        crate::solve(&model, &options.settings(cancelled)?)
-    })?;
+    let (found, asymptotic) = interruptible(py, move |cancelled| {
+let settings = options.settings(cancelled)?;
+let found = crate::solve(&model, &settings)?;
+Asymptotic::of_policy(&model, &found.policy, &settings).map(|own| (found, own))
+})?;
     let probe = |probe: crate::Probe<T>| {
         let domain: Vec<_> = probe
             .domain
@@ -52,6 +59,7 @@ pub(super) fn solve<T: Exported>(
         mean: found.mean, variance: found.variance, eta: found.eta, policy: exported::<T>(py, found.policy)?,
         is_global: found.global, error_bound: found.error_bound, notices: found.notices, effort: effort(found.effort),
         trace: found.trace.into_iter().map(probe).collect::<Vec<_>>(), distribution: outcomes(py, found.distribution)?,
+        asymptotic_variance: variance(py, asymptotic)?,
     ))
 }
 
@@ -68,6 +76,16 @@ pub(super) fn solve_cvar<T: Exported>(
             &options.settings(cancelled)?,
         )
     })?;
+    cvar_record(py, found)
+}
+
+pub(super) fn cvar_frontier<T: Exported>(py: Python<'_>, model: Arc<Model<T>>, alpha: String, options: Options) -> Dict<'_> {
+    let found = interruptible(py, move |cancelled| crate::cvar_frontier(&model, &number("alpha", &alpha)?, &options.settings(cancelled)?))?;
+    let points = found.points.into_iter().map(|point| cvar_record(py, point));
+    Ok(dict!(py, points: points.collect::<PyResult<Vec<_>>>()?, error_bound: found.error_bound, notices: found.notices))
+}
+
+fn cvar_record<T: Exported>(py: Python<'_>, found: crate::CvarSolution<T>) -> Dict<'_> {
     Ok(dict!(py,
         cvar: found.cvar, value_at_risk: found.value_at_risk, policy: exported::<T>(py, found.policy)?,
         mean: found.distribution.mean.clone(), variance: found.distribution.variance.clone(),
@@ -76,33 +94,35 @@ pub(super) fn solve_cvar<T: Exported>(
     ))
 }
 
-/// `asked` is whether to find the optimum and the states' values, and the share for CVaR.
+/// Whether to find the optimum and the states' values, the share for CVaR, and the runs to simulate.
+pub(super) type Wanted = (bool, bool, Option<String>, Option<usize>);
+
 pub(super) fn evaluate<T: Exported>(
     py: Python<'_>,
     model: Arc<Model<T>>,
     policy: Given,
-    asked: (bool, bool, Option<String>),
+    asked: Wanted,
     options: Options,
 ) -> Dict<'_> {
     let found = interruptible(py, move |cancelled| {
-        let (settings, (optimum, values, alpha)) = (options.settings(cancelled)?, asked);
+        let (settings, (optimum, values, alpha, runs)) = (options.settings(cancelled)?, asked);
         let cvar = alpha.map(|alpha| number("cvar", &alpha)).transpose()?;
         assess(
             &model,
             &policy.policy(&model, &settings)?,
             &Asked {
                 optimum,
-                values,
-                cvar,
-            },
+                values, cvar, runs, },
             &settings,
         )
     })?;
     let (own, (optimal_eta, gap)) = (found.earnings, found.optimum.unzip());
+let simulation = found.simulation.map(|own| (own.totals, own.mean, own.mean_error, own.variance, own.variance_error));
     Ok(dict!(py,
         mean: own.mean, variance: own.variance, eta: own.eta, optimal_eta: optimal_eta, gap: gap,
         error_bound: own.error_bound, occupancy: own.occupancy, classes: own.classes, effort: effort(own.effort),
         occupancy_error_bound: own.occupancy_error_bound, cvar: found.cvar.map(|cvar| cvar.0), values: found.values,
+        simulation: simulation, asymptotic_variance: variance(py, found.asymptotic)?, notices: found.notices,
         distribution: outcomes(py, found.distribution)?,
     ))
 }

@@ -298,7 +298,11 @@ impl Model {
         either!(self.0.clone(), model => compute::solve_cvar(py, model, alpha, options))
     }
 
-    fn tradeoff(&self, py: Python, is_cost: bool, options: Options) -> PyResult<Tradeoff> {
+    fn cvar_frontier<'py>(&self, py: Python<'py>, alpha: String, options: Options) -> Dict<'py> {
+either!(self.0.clone(), model => compute::cvar_frontier(py, model, alpha, options))
+}
+
+fn tradeoff(&self, py: Python, is_cost: bool, options: Options) -> PyResult<Tradeoff> {
         Ok(Tradeoff(
             either!(map self.0.clone(), model => compute::tradeoff(py, model, is_cost, options)?),
         ))
@@ -308,7 +312,7 @@ impl Model {
         &self,
         py: Python<'py>,
         policy: Given,
-        asked: (bool, bool, Option<String>),
+        asked: compute::Wanted,
         options: Options,
     ) -> Dict<'py> {
         either!(self.0.clone(), model => compute::evaluate(py, model, policy, asked, options))

@@ -18,12 +18,12 @@ pub struct Plan {
     exact: bool,
 }
 
-/// A map from states to actions, or a [`Plan`].
+/// A map from states to actions, a [`Plan`], or a target with the rows of its thresholds.
 pub(super) fn exported<'py, T: Number>(
     py: Python<'py>,
     policy: Policy,
 ) -> PyResult<Bound<'py, PyAny>> {
-    if policy.has_memory() {
+    if let Some(target) = policy.target() { (target, policy.thresholds().collect::<Vec<_>>()).into_bound_py_any(py) } else if policy.has_memory() {
         Plan {
             policy,
             exact: T::EXACT,
@@ -125,7 +125,7 @@ impl Plan {
 /// A policy as Python hands it over.
 #[derive(FromPyObject)]
 pub(super) enum Given {
-    Plan(Py<Plan>),
+    Plan(Py<Plan>), Thresholds(f64, Vec<(Option<usize>, String, f64, String)>),
     /// The name and the bytes of a file, and which of its policies.
     File(String, pyo3::pybacked::PyBackedBytes, Option<usize>),
     Choices(Vec<(String, String)>),
@@ -140,7 +140,10 @@ impl Given {
     ) -> Result<RandomizedPolicy<T>> {
         match self {
             Self::Plan(plan) => Ok((&plan.get().policy).into()),
-            Self::File(name, text, piece) => crate::output::stored::read_policy(
+            Self::Thresholds(target, rows) => {
+let rows = rows.iter().map(|(step, state, from, action)| (*step, &**state, *from, &**action));
+Ok((&model.policy_with_thresholds(*target, rows)?).into()) }
+Self::File(name, text, piece) => crate::output::stored::read_policy(
                 crate::input::Source::new(&text[..], name)?,
                 model,
                 *piece,

@@ -1,5 +1,6 @@
 //! The reward of one step, in the long run or weighted by a discount: the criterion of the paper.
 
+mod asymptotic;
 mod chain;
 mod costs;
 mod evaluation;
@@ -8,6 +9,7 @@ mod problem;
 mod stationary;
 mod transient;
 
+pub(crate) use asymptotic::asymptotic_variance;
 pub use chain::state_values;
 pub(crate) use costs::Costs;
 pub(crate) use evaluation::PerStep;

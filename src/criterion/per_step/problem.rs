@@ -209,7 +209,7 @@ impl<T: Number> Solves<T> for Pointwise<'_, T> {
             policy,
             distribution: None,
             notice: route.notice,
-            error: route.error,
+            error: route.error, assured: None,
         })
     }
 }

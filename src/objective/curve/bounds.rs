@@ -91,6 +91,9 @@ pub(in crate::objective) fn of_moments<'a, T: Number>(
         if T::EXACT {
             return (grid, by_grid);
         }
+        if let Some(&doubts) = hull.doubts.get(vertex) {
+            return doubts.into();
+        }
         let mean = line.errors()[0] + REWARD_ERROR * line.size().second.sqrt();
         (
             grid + unit * mean + f64::EPSILON * scale.centre.to_float().abs(),

@@ -281,9 +281,16 @@ impl<T: Number> Curve<T> {
             2.0 * best.variance.to_float().sqrt(),
         );
         let spread = deviations.max(width.min(1.0));
-        let has_far_rewards =
-            width > FAR_SPREADS * spread && whole > units.promise(&best.eta, spread);
-        let (near, (low, high)) = (deviations.max(units.floor), units.scale.reward_range());
+        let has_far_rewards = hull.is_bracketed
+            || (width > FAR_SPREADS * spread && whole > units.promise(&best.eta, spread));
+        let (near, (low, high)) = (
+            if hull.is_bracketed {
+                deviations
+            } else {
+                deviations.max(units.floor)
+            },
+            units.scale.reward_range(),
+        );
         let by_grid = self.grid_error(&best.y);
         self.curve_error_bound = whole
             + by_grid

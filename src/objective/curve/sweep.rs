@@ -109,11 +109,15 @@ pub(crate) fn sweep<T: Number>(question: Question<T>) -> Result<Curve<T>> {
         question,
         question.problem.units(&question.settings.objective)?,
     )?;
-    if !T::EXACT && (is_coarse(question, &curve)? || certify(question, &curve).is_err()) {
-        curve = centred_on_optimum(question, curve)?;
+    // A bracket keeps to its own tolerance, and has said so where it could not.
+    if !curve.hull.is_bracketed {
+        if !T::EXACT && (is_coarse(question, &curve)? || certify(question, &curve).is_err()) {
+            curve = centred_on_optimum(question, curve)?;
+        }
+        certify(question, &curve)?;
     }
-    certify(question, &curve)?;
     let best = curve.optimum();
-    let notices = question.notices(&best.policy, best.variance.to_float().sqrt())?;
+    let mut notices = question.notices(&best.policy, best.variance.to_float().sqrt())?;
+    notices.extend(question.discards(&best.policy, &best.mean)?);
     Ok(curve.with_notices(notices))
 }

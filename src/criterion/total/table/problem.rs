@@ -1,5 +1,7 @@
 //! The table of nodes as a problem that objectives can solve.
 
+use crate::Error;
+use crate::criterion::total::{Total, runs::Runs, targets::Targeted};
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -20,17 +22,17 @@ pub(crate) struct Tabulated<'a, T> {
     unrolled: Arc<Unrolled<T>>,
     /// Centred on the greatest mean, with the unit of one step's rewards.
     scale: Scale<T>,
-    floor: f64,
+    total: &'a Total<'a, T>,
     monitor: &'a Monitor,
 }
 
 impl<'a, T: Number> Tabulated<'a, T> {
-    pub fn new(unrolled: Unrolled<T>, of_step: &Scale<T>, monitor: &'a Monitor) -> Self {
-        let range = unrolled.mean_range();
+    pub fn new(unrolled: Unrolled<T>, total: &'a Total<'a, T>) -> Self {
+        let (range, of_step, monitor) = (unrolled.mean_range(), &total.model.scale, total.monitor);
         Self {
             unrolled: Arc::new(unrolled),
             scale: Scale::new(range[1].clone(), of_step.unit.clone(), &range),
-            floor: of_step.floor(),
+            total,
             monitor,
         }
     }
@@ -38,7 +40,11 @@ impl<'a, T: Number> Tabulated<'a, T> {
 
 impl<T: Number> Problem<T> for Tabulated<'_, T> {
     fn units(&self, objective: &Objective<T>) -> Result<Units<T>> {
-        Units::new(self.scale.clone(), objective, self.floor)
+        Units::new(
+            self.scale.clone(),
+            objective,
+            self.total.model.scale.floor(),
+        )
     }
 
     fn oracle(&self, scale: &Scale<T>) -> Result<Box<dyn Solves<T> + '_>> {
@@ -88,6 +94,15 @@ impl<T: Number> Problem<T> for Tabulated<'_, T> {
 
     fn received(&self, policy: &Policy) -> Result<f64> {
         Ok(policy.table.as_ref().map_or(0.0, |table| table.range))
+    }
+
+    fn discards(&self, policy: &Policy, target: f64) -> Result<Option<String>> {
+        let runs = Runs::new(self.total, self.total.model, self.total.settings.rewards)?;
+        // A model whose totals floats cannot hold goes without the notice.
+        match Targeted::new(runs, self.monitor).and_then(|own| own.discards(policy, target)) {
+            Err(Error::Interrupted) => Err(Error::Interrupted),
+            found => Ok(found.ok().flatten()),
+        }
     }
 
     fn grid_error(&self) -> f64 {

@@ -57,60 +57,65 @@ fn round_up(value: f64) -> f64 {
 }
 
 impl<T: Number> Unrolled<T> {
+    /// Fails if the nodes do not fit, with a grid that would.
     pub fn new(
         model: &Model<T>,
         settings: &Settings<T>,
         horizon: usize,
+        start: Vec<(u32, T)>,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let needed = || Error::StartNeeded("with a horizon the answer depends on the start".into());
-        let mut start = model
-            .start_distribution(settings.start.as_ref())?
-            .or_else(|| (model.graph.state_count() == 1).then(|| vec![(0, T::unit())]))
-            .ok_or_else(needed)?;
-        start.sort_by_key(|entry| entry.0);
-        let merged = start.chunk_by(|a, b| a.0 == b.0).map(|same| {
-            (
-                same[0].0,
-                accurate_sum(same.iter().map(|entry| entry.1.clone())),
-            )
-        });
-        let ((starts, chances), graph): ((Vec<u32>, _), _) = (merged.unzip(), &model.graph);
-        if (0..graph.state_count()).any(|state| graph.pairs(state).len() > usize::from(u16::MAX)) {
-            return Err(Error::TooLarge(format!(
-                "with a horizon a state can have at most {} actions",
-                u16::MAX
-            )));
+        let (graph, starts): (_, Vec<u32>) =
+            (&model.graph, start.iter().map(|start| start.0).collect());
+        if let Some(unrolled) = Self::if_it_fits(model, settings, horizon, start, monitor)? {
+            return Ok(unrolled);
         }
         let rewards = Rewards::new(model, settings, horizon);
         let unroll = |grid: Option<&T>| {
             let lattice = rewards.lattice(grid)?;
             Nodes::new(graph, &lattice, &starts, monitor).map(|nodes| (lattice, nodes))
         };
-        let Some((lattice, nodes)) = phase("nodes", || unroll(settings.grid.as_ref())) else {
-            // A tenth of the limit leaves a pass quick.
-            let finest =
-                rewards.span() * (graph.state_count() * horizon) as f64 / (MAX_NODES / 10) as f64;
-            let grids =
-                std::iter::successors(Some(round_up(finest.max(rewards.span() * 1e-5))), |grid| {
-                    Some(round_up(3.0 * grid))
-                });
-            let grid = grids
-                .take(6)
-                .take_while(|&grid| grid <= rewards.coarsest_grid())
-                .find(|grid| {
-                    T::read(&grid.to_string()).is_ok_and(|grid| unroll(Some(&grid)).is_some())
-                });
-            let way_out = if grid.is_some() {
-                ""
-            } else {
-                ", and no grid that is fine enough would fit"
-            };
-            let cause = format!(
-                "the totals over {horizon} steps pass the limit of {MAX_NODES} nodes (step, state, total) on a lattice, or \
+
+        // A tenth of the limit leaves a pass quick.
+        let finest =
+            rewards.span() * (graph.state_count() * horizon) as f64 / (MAX_NODES / 10) as f64;
+        let grids =
+            std::iter::successors(Some(round_up(finest.max(rewards.span() * 1e-5))), |grid| {
+                Some(round_up(3.0 * grid))
+            });
+        let grid = grids
+            .take(6)
+            .take_while(|&grid| grid <= rewards.coarsest_grid())
+            .find(|grid| {
+                T::read(&grid.to_string()).is_ok_and(|grid| unroll(Some(&grid)).is_some())
+            });
+        let way_out = if grid.is_some() {
+            ""
+        } else {
+            ", and no grid that is fine enough would fit"
+        };
+        let cause = format!(
+            "the totals over {horizon} steps pass the limit of {MAX_NODES} nodes (step, state, total) on a lattice, or \
                  of {MAX_LINKS} links between nodes{way_out}"
-            );
-            return Err(Error::TooManyTotals { cause, grid });
+        );
+        Err(Error::TooManyTotals { cause, grid })
+    }
+
+    pub fn if_it_fits(
+        model: &Model<T>,
+        settings: &Settings<T>,
+        horizon: usize,
+        start: Vec<(u32, T)>,
+        monitor: &Monitor,
+    ) -> Result<Option<Self>> {
+        let ((starts, chances), graph): ((Vec<u32>, _), _) =
+            (start.into_iter().unzip(), &model.graph);
+        let unroll = || {
+            let lattice = Rewards::new(model, settings, horizon).lattice(settings.grid.as_ref())?;
+            Nodes::new(graph, &lattice, &starts, monitor).map(|nodes| (lattice, nodes))
+        };
+        let Some((lattice, nodes)) = phase("nodes", unroll) else {
+            return monitor.advance(0).map(|()| None);
         };
         log::info!(
             "backward induction on {} nodes, in {}",
@@ -130,7 +135,7 @@ impl<T: Number> Unrolled<T> {
         let by_step = (longest + 2) as f64 * f64::roundoff() + PROBABILITY_ERROR;
         let parts = [lattice.unit.numer(), lattice.unit.denom()].map(to_integer);
         let unit = parts.each_ref().map(|part| part.to_f64().value());
-        Ok(Self {
+        Ok(Some(Self {
             labels: model.labels.clone(),
             graph: graph.clone(),
             unit: Some(unit).filter(|unit| unit[0].max(unit[1]) < 1e15),
@@ -149,7 +154,7 @@ impl<T: Number> Unrolled<T> {
             } else {
                 horizon as f64 * by_step + LATTICE_ROUNDING
             },
-        })
+        }))
     }
 
     /// How far a true total can be from the one on the grid, under a policy that takes the nearest node: it moves a
@@ -267,8 +272,7 @@ impl<T: Number> Unrolled<T> {
         Ok(Answer {
             policy: Policy::of_table(self.labels.clone(), table),
             distribution: Some(self.distribution(flow)),
-            notice: None,
-            error: 0.0,
+            notice: None, error: 0.0, assured: None,
         })
     }
 
