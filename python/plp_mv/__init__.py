@@ -6,13 +6,15 @@
 (8, 4.5)
 """
 
-from ._compute import check, earnings, evaluate, frontier, solve, solve_cvar, sweep, tradeoff
+from ._compute import check, cvar_frontier, earnings, evaluate, frontier, solve, solve_cvar, sweep, tradeoff
 from ._curve import Curve, Frontier
 from ._model import Model
 from ._native import VERSION
+from ._policy import Agent, Policy, PolicyWithMemory, ThresholdPolicy
 from ._results import (
     Check,
     Choice,
+    CvarFrontier,
     CvarSolution,
     Distribution,
     Earnings,
@@ -23,10 +25,9 @@ from ._results import (
     Optimum,
     Piece,
     Pivot,
-    Policy,
-    PolicyWithMemory,
     Probe,
     Share,
+    Simulation,
     Solution,
 )
 from ._tradeoff import Compromise, Tradeoff, TradeoffPoint
@@ -35,10 +36,12 @@ from .errors import Error, InfeasibleError, InputError, StartNeededError, TooLar
 __version__ = VERSION
 
 __all__ = [
+    "Agent",
     "Check",
     "Choice",
     "Compromise",
     "Curve",
+    "CvarFrontier",
     "CvarSolution",
     "Distribution",
     "Earnings",
@@ -58,13 +61,16 @@ __all__ = [
     "PolicyWithMemory",
     "Probe",
     "Share",
+    "Simulation",
     "Solution",
     "StartNeededError",
+    "ThresholdPolicy",
     "TooLargeError",
     "Tradeoff",
     "TradeoffPoint",
     "UncertifiedError",
     "check",
+    "cvar_frontier",
     "earnings",
     "evaluate",
     "frontier",

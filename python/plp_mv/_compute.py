@@ -15,15 +15,16 @@ import numpy as np
 from . import _native
 from ._curve import Curve, Frontier, Question
 from ._model import Model, PathLike, frame_text
-from ._options import Options, Real, Start, beta_text, label, start_weights, text, whole
+from ._options import Options, Real, Start, Thresholds, Wanted, beta_text, label, start_weights, text, whole
+from ._policy import PolicyWithMemory, ThresholdPolicy
 from ._results import (
     Check,
     Choice,
+    CvarFrontier,
     CvarSolution,
     Earnings,
     Evaluation,
     Interval,
-    PolicyWithMemory,
     Probe,
     Solution,
     as_array,
@@ -42,8 +43,10 @@ def question(
     discount: Real | None,
     rewards: str,
     threads: int | None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
 ) -> Options:
     if not isinstance(model, Model):
         raise TypeError(
@@ -51,9 +54,14 @@ def question(
         )
     uniform = isinstance(start, str) and start == "uniform"
     weights = model._start if start is None else None if uniform else start_weights(start, model.states)
-    steps = None if horizon is None else whole("horizon", horizon)
-    return Options(
-        beta, rewards, weights, uniform, text(discount), whole("threads", threads), horizon=steps, grid=text(grid)
+    steps = None if horizon is None or horizon == inf else whole("horizon", horizon)
+    return replace(
+        Options(beta, rewards, weights, uniform, text(discount), whole("threads", threads)),
+        horizon=steps,
+        endless=horizon == inf,
+        grid=text(grid),
+        memory=str(thresholds),
+        tolerance=tolerance,
     )
 
 
@@ -77,7 +85,7 @@ def walk_window(model: Model, options: Options, exact: bool) -> str:
 
 def walk(model: Model, options: Options, exact: bool | None, executor: Executor | None, windows: int) -> Curve:
     own = asked(model, options, exact)
-    if executor is None or options.horizon is not None:
+    if executor is None or options.is_total:
         return Curve(own.engine().sweep(options), own)
     if not 1 <= whole("windows", windows) <= 100_000:
         raise InputError(f"windows is {windows}, but must be from 1 to 100000")
@@ -106,11 +114,12 @@ def sweep(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
     y_from: Real | None = None,
     y_to: Real | None = None,
-    tolerance: float | None = None,
     base: Literal["policy-iteration", "lp"] = "policy-iteration",
     executor: Executor | None = None,
     windows: int = 16,
@@ -124,16 +133,21 @@ def sweep(
         discount: weigh step t by (1 - discount) * discount**t, in place of the long-run average.
         rewards: take the variance of the rewards really received, or of each action's expected reward.
         horizon: take the risk of the total of this many steps, in which a discount weighs step t by discount**t.
-        grid: with a horizon, keep totals to multiples of this.
+            With `math.inf`, of the total until the episode ends.
+        thresholds: with a finite horizon, give policies as thresholds on a target, whatever the rewards; with "auto",
+            only where the table of totals would be too large.
+        grid: with a table, keep totals to multiples of this.
         y_from, y_to: cover this window only.
-        tolerance: give few pieces, with the true curve within this of them.
+        tolerance: give few pieces, with the true curve within this of them. With thresholds, the error bound to aim at.
         executor: walk up to `windows` parts of the curve as separate tasks, on a Dask cluster for instance.
     """
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
+    options = question(
+        model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid, thresholds, tolerance
+    )
     window = text(None if y_from == -inf else y_from), text(None if y_to == inf else y_to)
     return walk(
         model,
-        replace(options, y_from=window[0], y_to=window[1], tolerance=tolerance, base=base),
+        replace(options, y_from=window[0], y_to=window[1], base=base),
         exact,
         executor,
         windows,
@@ -150,8 +164,10 @@ def solve(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
     method: Literal["bound", "sweep", "shrink", "shrink-plus", "local"] = "bound",
     initial_y: Real | None = None,
     seed: int | None = None,
@@ -159,7 +175,9 @@ def solve(
     """The optimal policy alone. The local method begins at `initial_y`, or at a y drawn with `seed`."""
     if method != "local" and (initial_y is not None or seed is not None):
         raise InputError("initial_y and seed are for method='local'; the other methods need no start")
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
+    options = question(
+        model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid, thresholds, tolerance
+    )
     found = model._engine(exact).solve(
         replace(options, method=method, initial_y=text(initial_y), seed=whole("seed", seed))
     )
@@ -185,8 +203,10 @@ def frontier(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
     executor: Executor | None = None,
     windows: int = 16,
 ) -> Frontier: ...
@@ -222,12 +242,35 @@ def solve_cvar(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
 ) -> CvarSolution:
     """The greatest mean of the worst share `alpha`: of the total with a horizon, and of one step's reward without."""
-    options = question(model, None, start, discount, rewards, threads, horizon, grid)
+    options = question(model, None, start, discount, rewards, threads, horizon, grid, thresholds, tolerance)
     return CvarSolution(**dressed(model._engine(exact).solve_cvar(str(alpha), options)))
+
+
+def cvar_frontier(
+    model: Model,
+    alpha: Real,
+    *,
+    exact: bool | None = None,
+    start: Start | None = None,
+    discount: Real | None = None,
+    rewards: Rewards = "realized",
+    threads: int | None = None,
+    horizon: float | None = None,
+    grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
+) -> CvarFrontier:
+    """The policies that are best for some weighting of the mean and the CVaR of the worst share `alpha`."""
+    options = question(model, None, start, discount, rewards, threads, horizon, grid, thresholds, tolerance)
+    found = model._engine(exact).cvar_frontier(str(alpha), options)
+    points = tuple(CvarSolution(**dressed(point)) for point in found["points"])
+    return CvarFrontier(points, found["error_bound"], tuple(found["notices"]))
 
 
 def tradeoff(
@@ -247,6 +290,8 @@ def given(model: Model, policy: Any, piece: int | None) -> Any:
     """A policy in one of the forms that the engine takes."""
     if isinstance(policy, PolicyWithMemory):
         return policy._plan
+    if isinstance(policy, ThresholdPolicy):
+        return policy.target, policy.rows()
     if isinstance(policy, str | os.PathLike):
         return str(policy), Path(policy).read_bytes(), piece
     if hasattr(policy, "columns"):
@@ -269,9 +314,7 @@ def given(model: Model, policy: Any, piece: int | None) -> Any:
     return [(label(state), label(action), str(chance)) for state, own in choices for action, chance in chances(own)]
 
 
-def assess(
-    model: Model, policy: Any, exact: bool | None, wanted: tuple[bool, bool, str | None], options: Options
-) -> dict[str, Any]:
+def assess(model: Model, policy: Any, exact: bool | None, wanted: Wanted, options: Options) -> dict[str, Any]:
     found = dressed(model._engine(exact).evaluate(policy, wanted, options))
     is_exact = not isinstance(found["mean"], float)
     found["classes"] = tuple(tuple(model.states[state] for state in states) for states in found["classes"])
@@ -291,20 +334,28 @@ def evaluate(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
     piece: int | None = None,
     cvar: Real | None = None,
     values: bool = False,
+    simulate: int | None = None,
+    seed: int | None = None,
 ) -> Evaluation:
     """What a policy earns, and how far that is from the optimum.
 
     `policy` gives each state an action or the chance of each action, as a mapping or in the order of `model.states`.
     Or it is a policy with memory, a DataFrame, or a file; of several policies in a file, `piece` picks one.
     `cvar` asks for the mean of that worst share too, and `values` for the mean and the variance from each state.
+    `simulate` checks a total by that many runs, drawn with `seed`.
     """
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
-    found = assess(model, given(model, policy, piece), exact, (True, values, text(cvar)), options)
+    options = question(
+        model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid, thresholds, tolerance
+    )
+    wanted = True, values, text(cvar), None if simulate is None else whole("simulate", simulate)
+    found = assess(model, given(model, policy, piece), exact, wanted, replace(options, seed=whole("seed", seed)))
     return Evaluation(**found)
 
 
@@ -319,15 +370,22 @@ def earnings(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
-    horizon: int | None = None,
+    horizon: float | None = None,
     grid: Real | None = None,
+    thresholds: Thresholds = False,
+    tolerance: float | None = None,
     piece: int | None = None,
     cvar: Real | None = None,
     values: bool = False,
+    simulate: int | None = None,
+    seed: int | None = None,
 ) -> Earnings:
     """`evaluate` for the policy alone, without looking for the optimum."""
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid)
-    found = assess(model, given(model, policy, piece), exact, (False, values, text(cvar)), options)
+    options = question(
+        model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, grid, thresholds, tolerance
+    )
+    wanted = False, values, text(cvar), None if simulate is None else whole("simulate", simulate)
+    found = assess(model, given(model, policy, piece), exact, wanted, replace(options, seed=whole("seed", seed)))
     return Earnings(**{name: value for name, value in found.items() if name not in ("optimal_eta", "gap")})
 
 
@@ -341,7 +399,11 @@ def check(
     discount: Real | None = None,
     rewards: Rewards = "realized",
     threads: int | None = None,
+    horizon: float | None = None,
+    tolerance: float | None = None,
 ) -> tuple[Check, ...]:
     """Holds the sweep against the other methods, another solver, an independent evaluation and brute force."""
-    options = question(model, beta_text(beta, variance_only), start, discount, rewards, threads)
+    options = question(
+        model, beta_text(beta, variance_only), start, discount, rewards, threads, horizon, None, "auto", tolerance
+    )
     return tuple(Check(*line) for line in model._engine(exact).check(options))

@@ -121,7 +121,7 @@ class Curve:
     def pivots(self) -> tuple[Pivot, ...]:
         """Every basis change, from left to right. A sweep may pass pivots in blocks, so this walks once more."""
         native, asked = self._native, self._question
-        if asked and asked.options.tolerance is None and asked.options.horizon is None:
+        if asked and asked.options.tolerance is None and not asked.options.is_total:
             native = asked.engine().sweep(replace(asked.options, every_pivot=True))
         return tuple(Pivot(*pivot) for pivot in native.pivots())
 
@@ -174,7 +174,7 @@ class Curve:
 
     def __getstate__(self) -> tuple[Any, ...]:
         # The policies of a total are found when they are asked for, so such a curve is stored as its question.
-        is_total = self._question is not None and self._question.options.horizon is not None
+        is_total = self._question is not None and self._question.options.is_total
         return FORMAT_VERSION, self.exact, None if is_total else self._native.store(), self._question
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,20 @@ from .errors import InputError
 
 Real = float | Fraction | Decimal | str
 Start = str | int | Mapping[Any, Real] | Sequence[Real] | NDArray[Any]
+Thresholds = bool | Literal["auto"]
+# Whether to find the optimum and the states' values, the share for CVaR, and the runs to simulate.
+Wanted = tuple[bool, bool, str | None, int | None]
+
+
+Number = float | Fraction
+
+# The version of everything that is pickled. It grows when an older release could not read a new pickle.
+FORMAT_VERSION = 3
+
+
+def check_version(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(f"this was pickled in format version {version}, and needs a newer plp-mv")
 
 
 def text(value: Real | None) -> str | None:
@@ -37,7 +51,7 @@ def beta_text(beta: Real | None, variance_only: bool) -> str | None:
     return None if variance_only else str(1 if beta is None else beta)
 
 
-def whole(name: str, value: int | None) -> int:
+def whole(name: str, value: float | None) -> int:
     if value is not None and not (isinstance(value, int | np.integer) and 0 <= value < 2**63):
         raise InputError(f"{name} is {value!r}, but must be a whole number, 0 or more")
     return int(value or 0)
@@ -72,3 +86,9 @@ class Options:
     horizon: int | None = None
     grid: str | None = None
     every_pivot: bool = False
+    endless: bool = False
+    memory: str = "False"
+
+    @property
+    def is_total(self) -> bool:
+        return self.endless or self.horizon is not None

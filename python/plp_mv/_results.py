@@ -1,110 +1,31 @@
-"""The plain records that computations return. Numbers are floats, or Fractions when exact."""
+"""The plain records that computations return. Numbers are floats, or Fractions when exact.
+
+Pickles of versions 1 and 2 look for the policy classes in this module.
+"""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from fractions import Fraction
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
-from ._options import label
+from ._options import FORMAT_VERSION as FORMAT_VERSION
+from ._options import Number as Number
+from ._options import check_version as check_version
+from ._policy import Policy as Policy
+from ._policy import PolicyWithMemory as PolicyWithMemory
+from ._policy import as_policy as as_policy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Number = float | Fraction
-
-# The version of everything that is pickled. It grows when an older release could not read a new pickle.
-FORMAT_VERSION = 3
-
-
-def check_version(version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise ValueError(f"this was pickled in format version {version}, and needs a newer plp-mv")
 
 
 def as_array(values: list[Number], exact: bool) -> NDArray[Any]:
     array = np.array(values, dtype=object if exact else float)
     array.flags.writeable = False
     return array
-
-
-class Policy(Mapping[str, str]):
-    """The action of each state. Labels are text; `policy[3]` looks up the state "3"."""
-
-    def __init__(self, choices: dict[str, str]) -> None:
-        self._choices = choices
-
-    def __getitem__(self, state: object) -> str:
-        return self._choices[label(state)]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._choices)
-
-    def __len__(self) -> int:
-        return len(self._choices)
-
-    def __repr__(self) -> str:
-        shown = ", ".join(f"{state!r}: {action!r}" for state, action in islice(self.items(), 8))
-        return f"Policy({{{shown}{f', ... {len(self) - 8} more' if len(self) > 8 else ''}}})"
-
-    def action(self, step: int, state: object, total: Number) -> str:
-        """What to do at a step, counted from 0, in a state, with this total earned before the step."""
-        return self[state]
-
-    def to_array(self) -> NDArray[np.int64]:
-        """For a model from arrays: the number of the action in each of the states 0, 1, 2 and so on."""
-        try:
-            return np.array([int(self[state]) for state in range(len(self) - ("terminal" in self))], dtype=np.int64)
-        except (KeyError, ValueError):
-            raise ValueError("the states are not numbered from 0, or the actions are not numbers") from None
-
-
-class PolicyWithMemory(Policy):
-    """A policy for a total. Its keys are (step, state, total so far), for every node that it can reach."""
-
-    def __init__(self, plan: _native.Plan) -> None:
-        self._plan = plan
-
-    def action(self, step: int, state: object, total: Number) -> str:
-        found = self._plan.action(step, label(state), float(total)) if step >= 0 else None
-        if found is None:
-            raise KeyError(f"the policy never comes to step {step} in state {state} with the total {total}")
-        return found
-
-    def __getitem__(self, node: object) -> str:
-        if not (isinstance(node, tuple) and len(node) == 3):
-            raise KeyError(f"{node!r}: with a horizon the action depends on (step, state, total)")
-        return self.action(*node)
-
-    def rows(self) -> list[tuple[int, str, Number, str]]:
-        """Each (step, state, total, action)."""
-        return self._plan.rows()
-
-    def __iter__(self) -> Iterator[Any]:
-        return (row[:3] for row in self.rows())
-
-    def __len__(self) -> int:
-        return self._plan.count()
-
-    def __repr__(self) -> str:
-        return f"<PolicyWithMemory: {len(self)} rows of step, state, total and action>"
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        rows = [(step, state, str(total), action) for step, state, total, action in self.rows()]
-        return FORMAT_VERSION, rows, *self._plan.form()
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        check_version(state[0])
-        self._plan = _native.Plan(*state[1:])
-
-
-def as_policy(found: "dict[str, str] | _native.Plan") -> Policy:
-    return Policy(found) if isinstance(found, dict) else PolicyWithMemory(found)
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -125,7 +46,7 @@ class Distribution:
     """The ascending `values` of a total, or of one step's reward, with their chances.
 
     `unfinished` is the chance that the episode has not ended at the horizon. `grid_error` is how far a grid can have
-    moved a total.
+    moved a total, and `merging_error` how far, in the root mean square, merging totals that lie close has.
     """
 
     values: NDArray[Any] = field(repr=False)
@@ -134,6 +55,7 @@ class Distribution:
     variance: Number
     unfinished: Number | None
     grid_error: float
+    merging_error: float = 0.0
 
     def plot(self, ax: "Axes | None" = None, label: str | None = None) -> "Axes":
         """Draws a histogram on matplotlib. Give the same axes again to compare two policies."""
@@ -141,6 +63,17 @@ class Distribution:
         ax.hist(self.values.astype(float), 60, weights=self.probabilities.astype(float), alpha=0.6, label=label)
         ax.set(xlabel="reward" if self.unfinished is None else "total", ylabel="chance")
         return ax
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The totals of seeded runs, with their mean and sample variance and the standard error of each."""
+
+    totals: NDArray[Any] = field(repr=False)
+    mean: float
+    mean_error: float
+    variance: float
+    variance_error: float
 
 
 def dressed(found: dict[str, Any]) -> dict[str, Any]:
@@ -151,6 +84,7 @@ def dressed(found: dict[str, Any]) -> dict[str, Any]:
         return Distribution(**{**own, **arrays})
 
     forms: dict[str, Any] = {"policy": as_policy, "effort": json.loads, "notices": tuple, "distribution": distribution}
+    forms["simulation"] = lambda own: Simulation(as_array(own[0], False), *own[1:])
     return {name: forms[name](value) if name in forms and value is not None else value for name, value in found.items()}
 
 
@@ -242,6 +176,8 @@ class Solution:
     effort: Mapping[str, int] | None = field(default=None, compare=False, repr=False)
     # Of the total, with a horizon.
     distribution: Distribution | None = field(default=None, compare=False, repr=False)
+    # Of the long run: the limit of the variance of n steps' total, over n.
+    asymptotic_variance: Number | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -257,6 +193,15 @@ class CvarSolution:
     distribution: Distribution = field(compare=False, repr=False)
     notices: tuple[str, ...] = field(compare=False, repr=False)
     effort: Mapping[str, int] = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class CvarFrontier:
+    """From the greatest mean to the greatest CVaR. No policy is more than `error_bound` above the points' line."""
+
+    points: tuple[CvarSolution, ...]
+    error_bound: float
+    notices: tuple[str, ...] = field(compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,6 +223,9 @@ class Earnings:
     values: NDArray[Any] | None = field(repr=False)
     distribution: Distribution | None = field(repr=False)
     effort: Mapping[str, int] = field(repr=False)
+    asymptotic_variance: Number | None = field(default=None, repr=False)
+    simulation: Simulation | None = field(default=None, repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -297,6 +245,9 @@ class Evaluation:
     values: NDArray[Any] | None = field(default=None, repr=False)
     distribution: Distribution | None = field(default=None, repr=False)
     effort: Mapping[str, int] | None = field(default=None, repr=False)
+    asymptotic_variance: Number | None = field(default=None, repr=False)
+    simulation: Simulation | None = field(default=None, repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
