@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from cluster import cluster
+from episodes import episodes
 from numpy.typing import NDArray
 from others import drn, families, formats, growth, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
@@ -184,7 +185,7 @@ def reading(plan: Plan) -> str:
 
 OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, cluster]
 SECTIONS: dict[str, Callable[[Plan], str]] = {
-    section.__name__: section for section in (*OWN, drn, two_rewards, families, growth, formats)
+    section.__name__: section for section in (*OWN, drn, two_rewards, families, growth, formats, episodes)
 }
 
 
