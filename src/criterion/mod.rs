@@ -6,7 +6,9 @@ pub(crate) mod per_step;
 mod thin;
 mod total;
 
-pub(crate) use hull::{Hull, Rerouting, Route, changed_pairs, changes};
+pub(crate) use hull::{Hull, changed_pairs, changes};
+#[cfg(feature = "python")]
+pub(crate) use hull::{Rerouting, Route};
 pub(crate) use interface::{Answer, Bracketed, Criterion, Problem, Shortfall, Solves};
 pub use total::Simulation;
 

@@ -47,7 +47,6 @@ impl<T: Number> Scale<T> {
 
     /// The scale of the ordinary rewards among `sample`, which leaves out penalties. `best` holds the greatest
     /// reward of some states: a model may be mostly penalties, but few of its states have nothing else.
-
     pub fn ordinary(mut sample: Vec<T>, best: Vec<T>, range: &[Reading<T>; 2]) -> Self {
         let mut sizes: Vec<T> = best.iter().map(T::magnitude).collect();
         sizes.sort_by(T::order);

@@ -72,7 +72,7 @@ pub(crate) const MAX_ROUNDS: usize = 50;
 pub(crate) const WORK_TO_SHARE: usize = 60_000;
 
 /// The outcomes that all passes over the targets of one total may weigh: about a minute's work.
-const MOST_WORK: f64 = 1.5e10;
+const MOST_WORK: f64 = 2e10;
 
 /// The values that a pass over the targets may keep. At 28 bytes each they stay under a gigabyte.
 const MOST_VALUES: usize = 30_000_000;

@@ -209,7 +209,8 @@ impl<T: Number> Solves<T> for Pointwise<'_, T> {
             policy,
             distribution: None,
             notice: route.notice,
-            error: route.error, assured: None,
+            error: route.error,
+            assured: None,
         })
     }
 }

@@ -104,7 +104,9 @@ impl<T: Number> Total<'_, T> {
 
     fn rule(&self, policy: &RandomizedPolicy<T>) -> Result<Rule<T>> {
         let Some(own) = &policy.with_memory else {
-            return Ok(Rule::Chain(Box::new(self.model.chain(policy, self.settings.rewards)?)));
+            return Ok(Rule::Chain(Box::new(
+                self.model.chain(policy, self.settings.rewards)?,
+            )));
         };
         if self.horizon == Horizon::Endless && own.depends_on_the_step() {
             return Err(Error::Setting(
@@ -169,7 +171,9 @@ impl<T: Number> Criterion<T> for Total<'_, T> {
             rule => {
                 let own = self.distribution(policy)?;
                 // Merged totals may take other actions than their parts. Merging far more shows what that can do.
-                let coarse = rule.policy().filter(|_| own.merging_error > 0.0)
+                let coarse = rule
+                    .policy()
+                    .filter(|_| own.merging_error > 0.0)
                     .map(|policy| self.forward(self.model, Some(policy), 0.25))
                     .transpose()?;
                 let by_merging = coarse.map_or(0.0, |coarse| {
@@ -195,7 +199,9 @@ impl<T: Number> Criterion<T> for Total<'_, T> {
 
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>> {
         let (unrolled, own) = match self.rule(policy)? {
-            Rule::WithMemory(own) if own.table.is_none() => return self.forward(self.model, Some(&own), 1.0),
+            Rule::WithMemory(own) if own.table.is_none() => {
+                return self.forward(self.model, Some(&own), 1.0);
+            }
             Rule::WithMemory(own) => match self.table(self.model, self.settings.rewards)? {
                 Some(unrolled) => (unrolled, own.table),
                 None => return self.forward(self.model, Some(&own), 1.0),

@@ -263,3 +263,21 @@ impl<'a> Follower<'a> {
         Ok(Some(pair).filter(|_| !self.staying[&(state, total.to_bits())]))
     }
 }
+
+/// The greatest decimal number of which all rewards are multiples, if it has few digits.
+pub(super) fn common_unit(rewards: &[f64]) -> Option<f64> {
+    let is_whole = |value: f64| {
+        value.abs() < 1e15 && (value - value.round()).abs() <= 8.0 * f64::EPSILON * value.abs()
+    };
+    let power = (0..10)
+        .map(|digits| 10f64.powi(digits))
+        .find(|power| rewards.iter().all(|reward| is_whole(reward * power)))?;
+    let divisor = rewards.iter().fold(0.0, |mut divisor: f64, reward| {
+        let mut other = (reward * power).round().abs();
+        while other > 0.0 {
+            (divisor, other) = (other, divisor % other);
+        }
+        divisor
+    });
+    Some(divisor.max(1.0) / power)
+}

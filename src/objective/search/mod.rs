@@ -1,5 +1,5 @@
-//! The optimum without the whole curve, by the outer minimisation over y of equation (8): branch and bound,
-//! Algorithm 1, 1-Plus and local search.
+//! The optimum without the whole curve, by the outer minimisation over y of equations (8) and (9) (Lemma 1): branch
+//! and bound, Algorithm 1, 1-Plus and local search.
 
 mod bound;
 mod domain;

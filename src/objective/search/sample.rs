@@ -1,7 +1,7 @@
 //! What one solve of M(y) tells a search.
 //!
 //! Searches work in scaled units, where a policy scores J = variance − shift·mean. Its value in M(y) is then
-//! J + (y − mean)², the second term being the distortion of equation (6).
+//! J + (y − mean)², the second term being the distortion of equation (6). It is least at the mean, which is (7).
 
 use crate::Number;
 use crate::lp::path::Solved;

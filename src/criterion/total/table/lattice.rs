@@ -170,7 +170,8 @@ impl<T: Number> Rewards<T> {
     fn whole_steps(&self, mut multiples: Vec<IBig>) -> Vec<Arc<Moves<T>>> {
         let [above, below] = [self.discount.numer(), self.discount.denom()].map(to_integer);
         if above == below {
-            return vec![Arc::new(self.moves(&multiples)); self.horizon];
+            let shared = Arc::new(self.moves(&multiples));
+            return vec![shared; self.horizon];
         }
         let step = |_| {
             let moves = Arc::new(self.moves(&multiples));

@@ -272,7 +272,9 @@ impl<T: Number> Unrolled<T> {
         Ok(Answer {
             policy: Policy::of_table(self.labels.clone(), table),
             distribution: Some(self.distribution(flow)),
-            notice: None, error: 0.0, assured: None,
+            notice: None,
+            error: 0.0,
+            assured: None,
         })
     }
 

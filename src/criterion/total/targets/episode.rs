@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::Result;
-use crate::criterion::total::runs::{Runs, Step, no_total};
+use crate::criterion::total::runs::{Runs, Step, common_unit, no_total};
 use crate::model::{EndComponents, Graph, Groups};
 use crate::policy::{Lists, Thresholds};
 
@@ -21,6 +21,37 @@ pub(super) struct Outcome {
     pub chance: f64,
 }
 
+/// The distinct `(next node, reward)` among some outcomes. A pass interpolates once for each, not for each outcome.
+pub(super) struct Arrivals {
+    /// Ascending.
+    pub all: Vec<(u32, u32)>,
+    /// Where those of each node begin.
+    firsts: Vec<u32>,
+    /// The place in `all` and the chance of each outcome.
+    pub of_outcomes: Vec<(u32, f64)>,
+}
+
+impl Arrivals {
+    pub fn new(outcomes: &[Outcome], nodes: usize) -> Self {
+        let mut all: Vec<(u32, u32)> = outcomes.iter().map(|own| (own.next, own.reward)).collect();
+        all.sort_unstable();
+        all.dedup();
+        let place = |key: (u32, u32)| all.partition_point(|&own| own < key) as u32;
+        Self {
+            firsts: (0..=nodes as u32).map(|node| place((node, 0))).collect(),
+            of_outcomes: outcomes
+                .iter()
+                .map(|own| (place((own.next, own.reward)), own.chance))
+                .collect(),
+            all,
+        }
+    }
+
+    pub fn at(&self, node: usize) -> Range<usize> {
+        self.firsts[node] as usize..self.firsts[node + 1] as usize
+    }
+}
+
 /// A node is a state. Where the total is an endless plain sum, it may be a whole end component that pays nothing.
 pub(super) struct Episode {
     pub runs: Runs,
@@ -31,29 +62,12 @@ pub(super) struct Episode {
     pairs: Vec<u32>,
     first_outcomes: Vec<usize>,
     outcomes: Vec<Outcome>,
+    pub arrivals: Arrivals,
     /// The distinct rewards in multiples of `unit`, ascending.
     pub rewards: Vec<f64>,
     pub unit: f64,
     /// Whether every total is a whole number of units.
     pub is_lattice: bool,
-}
-
-/// The greatest decimal number of which all rewards are multiples, if it has few digits.
-fn common_unit(rewards: &[f64]) -> Option<f64> {
-    let is_whole = |value: f64| {
-        value.abs() < 1e15 && (value - value.round()).abs() <= 8.0 * f64::EPSILON * value.abs()
-    };
-    let power = (0..10)
-        .map(|digits| 10f64.powi(digits))
-        .find(|power| rewards.iter().all(|reward| is_whole(reward * power)))?;
-    let divisor = rewards.iter().fold(0.0, |mut divisor: f64, reward| {
-        let mut other = (reward * power).round().abs();
-        while other > 0.0 {
-            (divisor, other) = (other, divisor % other);
-        }
-        divisor
-    });
-    Some(divisor.max(1.0) / power)
 }
 
 impl Episode {
@@ -144,6 +158,7 @@ impl Episode {
                 .for_each(|reward| *reward = (*reward / unit).round());
         }
         Ok(Self {
+            arrivals: Arrivals::new(&outcomes, members.len()),
             runs,
             members,
             nodes,
@@ -165,12 +180,26 @@ impl Episode {
         self.outcomes.len().max(1)
     }
 
+    /// The time of one layer of a pass, in outcomes weighed.
+    pub fn work(&self) -> f64 {
+        (self.size() + 3 * self.arrivals.all.len() + 5 * (self.rewards.len() + self.count())) as f64
+    }
+
     pub fn choices(&self, node: usize) -> Range<usize> {
         self.first_choices[node]..self.first_choices[node + 1]
     }
 
     pub fn outcomes(&self, choice: usize) -> &[Outcome] {
         &self.outcomes[self.first_outcomes[choice]..self.first_outcomes[choice + 1]]
+    }
+
+    /// The arrivals and chances of each choice of a node.
+    #[inline(always)]
+    pub fn chances(&self, node: usize) -> impl Iterator<Item = &[(u32, f64)]> {
+        let bounds = &self.first_outcomes[self.first_choices[node]..=self.first_choices[node + 1]];
+        bounds
+            .windows(2)
+            .map(|own| &self.arrivals.of_outcomes[own[0]..own[1]])
     }
 
     /// The places of the rewards that are paid on the way to some node.

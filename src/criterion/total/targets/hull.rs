@@ -107,10 +107,10 @@ impl Goal {
         let (score, aim) = (self.score(best), best.0 + self.shift);
         // A share is left for the evaluation of the policy, and for the vertices that the hull leaves out.
         let allowed = 0.5 * self.allowed(score);
-        let open = (0..grid.len() - 1).filter_map(|at| {
+        let open = (0..grid.len() - 1).map(|at| {
             let (least, target) = self.least(grid, values, at);
             if self.focus == Focus::Optimum {
-                return Some([target, score + pass.unsettled - least, allowed]);
+                return [target, score + pass.unsettled - least, allowed];
             }
             let ends = [at, at + 1].map(|at| (values[at].mean, values[at].risk));
             let target = Some(crossing(ends[0], ends[1]))
@@ -133,7 +133,7 @@ impl Goal {
                 _ if least.is_finite() => 1e-2 * (least - score).max(0.0),
                 _ => 1e-3 * distance * self.spread,
             };
-            Some([target, width, allowed + more])
+            [target, width, allowed + more]
         });
         Verdict {
             open: open.filter(|[_, width, allowed]| width > allowed).collect(),

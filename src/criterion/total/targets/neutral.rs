@@ -127,7 +127,7 @@ impl Iteration<'_> {
             }
             // Further rounds of improvement save factorisations.
             let mut raised = values.clone();
-            for round in 0..8 {
+            for round in 0..64 {
                 let mut has_changed = false;
                 for node in 0..count {
                     let (mut best, size) =
@@ -142,6 +142,8 @@ impl Iteration<'_> {
                 }
                 if round == 0 && !has_changed {
                     return Ok(values);
+                } else if round >= 8 && !has_changed {
+                    break;
                 }
             }
             if weight == 1.0 {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::episode::{Episode, Outcome};
+use super::episode::{Arrivals, Episode};
 use super::grid::{Grid, Place};
 use super::neutral::Neutral;
 use crate::Result;
@@ -31,17 +31,35 @@ pub(super) struct Later<'a> {
     pub gamma: f64,
 }
 
+/// What follows one arrival.
+pub(super) struct Sequel<'a> {
+    pub place: &'a Place,
+    pub reward: f64,
+    pub gamma: f64,
+    /// The node's values on either side of the place, and its neutral policy. `None` if the episode is over.
+    pub node: Option<([&'a Value; 2], &'a Neutral)>,
+}
+
 impl Later<'_> {
-    /// The layers on either side of a place, for a node. `None` if the episode is over.
     #[inline(always)]
-    pub fn around(&self, place: &Place, node: u32) -> Option<[&Value; 2]> {
-        let (count, node) = (self.neutral.len(), node as usize);
-        (node < count).then(|| {
+    fn sequel(&self, (node, reward): (u32, u32)) -> Sequel<'_> {
+        let (count, node, place) = (
+            self.neutral.len(),
+            node as usize,
+            &self.places[reward as usize],
+        );
+        let around = || {
             [
                 &self.values[place.left * count + node],
                 &self.values[place.right * count + node],
             ]
-        })
+        };
+        Sequel {
+            place,
+            reward: self.rewards[reward as usize],
+            gamma: self.gamma,
+            node: self.neutral.get(node).map(|neutral| (around(), neutral)),
+        }
     }
 }
 
@@ -56,12 +74,13 @@ pub(super) trait Payoff: Sync {
     fn first(&self, target: f64, neutral: &Neutral) -> Value;
     /// The payoff that the policy of a value is sure of.
     fn upper(&self, target: f64, value: &Value) -> f64;
-    /// The best of some choices, with the places of the chosen ones among them.
+    /// The value at `target` of a step that surely has this sequel.
+    fn after(&self, target: f64, sequel: &Sequel) -> Value;
+    /// The best of some choices, with the places of the chosen ones among them. A choice is its `(arrival, chance)`.
     fn best<'a>(
         &self,
-        target: f64,
-        choices: impl Iterator<Item = &'a [Outcome]>,
-        later: &Later,
+        choices: impl Iterator<Item = &'a [(u32, f64)]>,
+        arrivals: &[Value],
     ) -> (Value, Chosen);
     /// What the bracket widens by between two values, halfway.
     fn loss(&self, width: f64, ends: [&Value; 2]) -> f64;
@@ -99,7 +118,7 @@ pub(super) struct Pass {
     pub start: Vec<Value>,
     /// The largest change in the last round of value iteration, times the rounds that it could go on for.
     pub unsettled: f64,
-    /// The number of outcomes that were weighed.
+    /// The time that it took, in outcomes weighed on one thread. Backward induction counts as shared by two.
     pub work: f64,
 }
 
@@ -158,12 +177,10 @@ impl<P: Payoff> Recursion<'_, P> {
     }
 
     #[inline(always)]
-    fn back_up(&self, node: usize, target: f64, later: &Later) -> (Value, Chosen) {
-        let choices = self
-            .episode
-            .choices(node)
-            .map(|choice| self.episode.outcomes(choice));
-        self.payoff.best(target, choices, later)
+    fn arrive(&self, target: f64, later: &Later, arrivals: &[(u32, u32)], values: &mut [Value]) {
+        for (value, &arrival) in values.iter_mut().zip(arrivals) {
+            *value = self.payoff.after(target, &later.sequel(arrival));
+        }
     }
 
     fn stage(
@@ -223,7 +240,7 @@ impl<P: Payoff> Recursion<'_, P> {
     }
 
     fn start(&self, grid: &Grid, values: &[Value]) -> Vec<Value> {
-        let start = self.episode.start();
+        let start = Arrivals::new(&self.episode.start(), 0);
         let at = |&target: &f64| {
             let later = Later {
                 values,
@@ -232,7 +249,11 @@ impl<P: Payoff> Recursion<'_, P> {
                 rewards: &[0.0],
                 gamma: 1.0,
             };
-            self.payoff.best(target, [&start[..]].into_iter(), &later).0
+            let mut arrived = vec![Value::default(); start.all.len()];
+            self.arrive(target, &later, &start.all, &mut arrived);
+            self.payoff
+                .best([&start.of_outcomes[..]].into_iter(), &arrived)
+                .0
         };
         grid.0.iter().map(at).collect()
     }
@@ -256,12 +277,22 @@ impl<P: Payoff> Recursion<'_, P> {
             layers
                 .with_min_len(self.monitor.tuning.work_to_share / episode.size() + 1)
                 .for_each_init(
-                    || Moves::new(episode, after),
-                    |moves, ((values, chosen), &target)| {
+                    || {
+                        (
+                            Moves::new(episode, after),
+                            vec![Value::default(); episode.arrivals.all.len()],
+                        )
+                    },
+                    |(moves, arrived), ((values, chosen), &target)| {
                         moves.leave(target, episode, after);
-                        let later = self.later(&next, neutral, moves);
+                        self.arrive(
+                            target,
+                            &self.later(&next, neutral, moves),
+                            &episode.arrivals.all,
+                            arrived,
+                        );
                         for (node, (value, chosen)) in values.iter_mut().zip(chosen).enumerate() {
-                            let best = self.back_up(node, target, &later);
+                            let best = self.payoff.best(episode.chances(node), arrived);
                             (*value, *chosen) = (best.0, best.1.map(|choice| choice as u16));
                         }
                     },
@@ -277,7 +308,7 @@ impl<P: Payoff> Recursion<'_, P> {
             start: self.start(&stages[0].grid, &next),
             stages,
             unsettled: 0.0,
-            work: all as f64 * episode.size() as f64,
+            work: all as f64 * episode.work() / 2.0,
         })
     }
 
@@ -289,26 +320,42 @@ impl<P: Payoff> Recursion<'_, P> {
             self.episode.count(),
             self.episode.runs.gamma,
         );
-        let mut values = vec![Value::default(); grid.len() * count];
-        values
-            .par_chunks_mut(count.max(1))
-            .zip(&grid.0)
-            .for_each(|(layer, &target)| {
-                layer
-                    .iter_mut()
-                    .zip(&self.neutral[0])
-                    .for_each(|(value, neutral)| *value = payoff.first(target, neutral));
-            });
+        let first = |&target: &f64| {
+            self.neutral[0]
+                .iter()
+                .map(move |neutral| payoff.first(target, neutral))
+        };
+        let mut values = Vec::with_capacity(grid.len() * count);
+        values.extend(grid.0.iter().flat_map(first));
         let (mut chosen, mut moves, mut work) =
             (vec![[0; 2]; values.len()], Moves::new(episode, &grid), 0.0);
         let lever = settling.size.powf(1.0 - 1.0 / f64::from(P::ORDER));
-        let mut improve = |at: usize, moves: &Moves, work: &mut f64| {
+        let (arrivals, mut arrived) = (
+            &episode.arrivals,
+            vec![Value::default(); episode.arrivals.all.len()],
+        );
+        // With `is_looped`, some steps stay in the layer, and take each new value at once.
+        let mut improve = |at: usize, moves: &Moves, is_looped: bool, work: &mut f64| {
             let (target, mut change) = (grid.0[at], 0.0f64);
+            self.arrive(
+                target,
+                &self.later(&values, &self.neutral[0], moves),
+                &arrivals.all,
+                &mut arrived,
+            );
             for node in 0..count {
-                let (new, choices) =
-                    self.back_up(node, target, &self.later(&values, &self.neutral[0], moves));
+                let (new, choices) = payoff.best(episode.chances(node), &arrived);
                 chosen[at * count + node] = choices.map(|choice| choice as u16);
                 let old = std::mem::replace(&mut values[at * count + node], new);
+                if is_looped {
+                    let later = self.later(&values, &self.neutral[0], moves);
+                    self.arrive(
+                        target,
+                        &later,
+                        &arrivals.all[arrivals.at(node)],
+                        &mut arrived[arrivals.at(node)],
+                    );
+                }
                 let own = (new.lower - old.lower).abs()
                     + (payoff.upper(target, &new) - payoff.upper(target, &old)).abs()
                     + lever * (new.mean - old.mean).abs();
@@ -318,12 +365,12 @@ impl<P: Payoff> Recursion<'_, P> {
                     change = own * settling.size / size;
                 }
             }
-            *work += episode.size() as f64;
+            *work += episode.work();
             change
         };
         let rounds_left = |rounds: usize| {
             if gamma < 1.0 {
-                4.0 / (1.0 - gamma)
+                2.0 / (1.0 - gamma)
             } else {
                 4.0 * (rounds + 8) as f64
             }
@@ -348,16 +395,14 @@ impl<P: Payoff> Recursion<'_, P> {
                     index
                 };
                 moves.leave(grid.0[at], episode, &grid);
-                let mut own = improve(at, &moves, &mut work);
-                let is_looped = is_ordered
-                    && returns
-                        .iter()
-                        .map(|&reward| &moves.places[reward])
-                        .any(|place| place.left == at || place.right == at);
+                let mut places = returns.iter().map(|&reward| &moves.places[reward]);
+                let is_looped = places.any(|place| place.left == at || place.right == at);
+                let mut own = improve(at, &moves, is_looped, &mut work);
+                let is_looped = is_looped && is_ordered;
                 let mut rounds = 1;
                 while is_looped && !is_settled(own, rounds, work) {
                     self.monitor.advance(0)?;
-                    (own, rounds) = (improve(at, &moves, &mut work), rounds + 1);
+                    (own, rounds) = (improve(at, &moves, true, &mut work), rounds + 1);
                 }
                 if is_looped {
                     unsettled = unsettled.max(own * rounds_left(rounds));

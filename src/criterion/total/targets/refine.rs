@@ -5,6 +5,9 @@ use super::grid::Grid;
 use super::pass::{Pass, Payoff, Recursion, Settling};
 use crate::Result;
 
+/// After so many passes in a row without a gain, only halving is still tried.
+const MOST_STALLS: usize = 3;
+
 /// How a pass stands against the tolerance.
 pub(super) struct Verdict {
     /// Each target of the start at which the bracket is too wide: its width there, and the width allowed.
@@ -40,6 +43,26 @@ fn finer(pass: &Pass, errors: &[Errors], factor: f64, order: i32, is_lattice: bo
     refined.collect()
 }
 
+/// The grids with every interval halved that the flow passes. One that is left whole would take over the error.
+fn halved(pass: &Pass, errors: &[Errors], is_lattice: bool) -> Vec<Grid> {
+    let refined = pass.stages.iter().zip(errors).map(|(stage, own)| {
+        let [inside, latent] = [&own.inside, &own.latent]
+            .map(|errors| errors.iter().copied().fold(f64::MIN_POSITIVE, f64::max) / 50.0);
+        let parts: Vec<usize> = own
+            .inside
+            .iter()
+            .zip(&own.latent)
+            .map(|own| 1 + usize::from(*own.0 >= inside || *own.1 >= latent))
+            .collect();
+        stage.grid.refined(
+            &parts,
+            own.outside.map(|error| error >= 10.0 * inside),
+            is_lattice,
+        )
+    });
+    refined.collect()
+}
+
 impl<P: Payoff> Recursion<'_, P> {
     /// The last pass. `first` tells the tolerance before any pass, and `judge` after each.
     pub fn refine(
@@ -50,6 +73,7 @@ impl<P: Payoff> Recursion<'_, P> {
     ) -> Result<Pass> {
         let (episode, tuning) = (self.episode, &self.monitor.tuning);
         let (mut verdict, mut spent, mut before) = (first, 0.0, f64::INFINITY);
+        let mut stalls = 0;
         let targets = |grids: &[Grid]| grids.iter().map(Grid::len).sum::<usize>() as f64;
         loop {
             let (count, left) = (targets(&grids), tuning.most_work - spent);
@@ -94,21 +118,15 @@ impl<P: Payoff> Recursion<'_, P> {
                 std::iter::successors(Some((2.0 * excess).min(8f64.powi(P::ORDER))), |factor| {
                     Some(factor / 1.5).filter(|&factor| factor > 1.5)
                 });
-            let halved = || {
-                pass.stages
-                    .iter()
-                    .map(|stage| {
-                        stage.grid.refined(
-                            &vec![2; stage.losses.len()],
-                            [true; 2],
-                            episode.is_lattice,
-                        )
-                    })
-                    .collect()
-            };
-            let next = (excess > 0.9 * before).then(halved).into_iter().chain(
-                factors.map(|factor| finer(&pass, &errors, factor, P::ORDER, episode.is_lattice)),
-            );
+            stalls = if excess > 0.9 * before { stalls + 1 } else { 0 };
+            let next = (stalls > 0)
+                .then(|| halved(&pass, &errors, episode.is_lattice))
+                .into_iter()
+                .chain(
+                    factors
+                        .filter(|_| stalls < MOST_STALLS)
+                        .map(|factor| finer(&pass, &errors, factor, P::ORDER, episode.is_lattice)),
+                );
             let next = next.into_iter().find(fits);
             let is_settled = pass.unsettled <= verdict.allowed / 10.0;
             match next.filter(|grids| targets(grids) > count || !is_settled) {

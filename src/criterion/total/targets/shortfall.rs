@@ -3,10 +3,9 @@
 
 use std::sync::Arc;
 
-use super::episode::Outcome;
 use super::grid::Grid;
 use super::neutral::Neutral;
-use super::pass::{Chosen, Later, Pass, Payoff, Value};
+use super::pass::{Chosen, Pass, Payoff, Sequel, Value};
 use super::presolved::Targeted;
 use super::refine::Verdict;
 use crate::Result;
@@ -19,33 +18,6 @@ struct Shortfall {
     /// No total is greater.
     ceiling: f64,
     is_lattice: bool,
-}
-
-impl Shortfall {
-    /// Bounds from below and from above after an outcome, and the mean that goes with the second.
-    #[inline(always)]
-    fn after(&self, outcome: &Outcome, later: &Later) -> Value {
-        let place = &later.places[outcome.reward as usize];
-        match later.around(place, outcome.next) {
-            Some([left, _]) if place.is_exact() => *left,
-            Some([left, right]) if place.outside == 0.0 => Value {
-                lower: left.lower.max(right.lower - place.short),
-                ..*right
-            },
-            Some([end, _]) => {
-                let first = self.first(place.target, &later.neutral[outcome.next as usize]);
-                Value {
-                    lower: first.lower.max(end.lower + place.outside.min(0.0)),
-                    ..if place.outside > 0.0 { first } else { *end }
-                }
-            }
-            None => Value {
-                lower: place.target.max(0.0),
-                mean: 0.0,
-                risk: place.target.max(0.0),
-            },
-        }
-    }
 }
 
 impl Payoff for Shortfall {
@@ -72,36 +44,58 @@ impl Payoff for Shortfall {
     }
 
     #[inline(always)]
+    fn after(&self, target: f64, sequel: &Sequel) -> Value {
+        let Sequel {
+            place,
+            reward,
+            gamma,
+            ..
+        } = *sequel;
+        let now = -self.mean_weight * reward;
+        let later = match sequel.node.filter(|_| gamma > 0.0) {
+            Some(([left, _], _)) if place.is_exact() => *left,
+            Some(([left, right], _)) if place.outside == 0.0 => Value {
+                lower: left.lower.max(right.lower - place.short),
+                ..*right
+            },
+            Some(([end, _], neutral)) => {
+                let first = self.first(place.target, neutral);
+                Value {
+                    lower: first.lower.max(end.lower + place.outside.min(0.0)),
+                    ..if place.outside > 0.0 { first } else { *end }
+                }
+            }
+            None => {
+                let payoff = now + (target - reward).max(0.0);
+                return Value {
+                    lower: payoff,
+                    mean: reward,
+                    risk: payoff,
+                };
+            }
+        };
+        Value {
+            lower: now + gamma * later.lower,
+            mean: reward + gamma * later.mean,
+            risk: now + gamma * later.risk,
+        }
+    }
+
+    #[inline(always)]
     fn best<'a>(
         &self,
-        target: f64,
-        choices: impl Iterator<Item = &'a [Outcome]>,
-        later: &Later,
+        choices: impl Iterator<Item = &'a [(u32, f64)]>,
+        arrivals: &[Value],
     ) -> (Value, Chosen) {
         let (mut best, mut chosen) = (Value::default(), [0; 2]);
         for (outcomes, choice) in choices.zip(0..) {
-            let (mut sum, mut paid) = (Value::default(), 0.0);
-            for outcome in outcomes {
-                let (after, chance) = (self.after(outcome, later), outcome.chance);
-                sum = Value {
-                    lower: sum.lower + chance * after.lower,
-                    mean: sum.mean + chance * after.mean,
-                    risk: sum.risk + chance * after.risk,
-                };
-                paid += chance * later.rewards[outcome.reward as usize];
+            let (mut lower, mut mean, mut risk) = (0.0, 0.0, 0.0);
+            for &(arrival, chance) in outcomes {
+                let own = &arrivals[arrival as usize];
+                lower += chance * own.lower;
+                mean += chance * own.mean;
+                risk += chance * own.risk;
             }
-            let mut now = -self.mean_weight * paid;
-            if later.gamma == 0.0 {
-                now += outcomes
-                    .iter()
-                    .map(|own| own.chance * (target - later.rewards[own.reward as usize]).max(0.0))
-                    .sum::<f64>();
-            }
-            let (lower, mean, risk) = (
-                now + later.gamma * sum.lower,
-                paid + later.gamma * sum.mean,
-                now + later.gamma * sum.risk,
-            );
             if choice == 0 || lower < best.lower {
                 (best.lower, chosen[0]) = (lower, choice);
             }

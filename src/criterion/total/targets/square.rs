@@ -1,10 +1,9 @@
 //! The payoff (G − z)², whose least expectation V(z) gives M(y). V − z² is concave, so chords bound it from below.
 //! Each value also has the mean and the variance of a policy, whose parabola bounds V from above at every target.
 
-use super::episode::Outcome;
 use super::grid::{Grid, Place};
 use super::neutral::Neutral;
-use super::pass::{Chosen, Later, Payoff, Value};
+use super::pass::{Chosen, Payoff, Sequel, Value};
 use crate::number::tolerance::TOTAL_TIE;
 
 /// Its values have the variance as their risk.
@@ -61,43 +60,6 @@ fn beyond(place: &Place, end: f64, neutral: &Neutral) -> f64 {
         .max(Square.first(place.target, neutral).lower)
 }
 
-impl Square {
-    #[inline(always)]
-    fn lower(outcome: &Outcome, later: &Later) -> f64 {
-        let place = &later.places[outcome.reward as usize];
-        match later.around(place, outcome.next) {
-            Some([left, _]) if place.is_exact() => left.lower,
-            Some([end, _]) if place.outside != 0.0 => {
-                beyond(place, end.lower, &later.neutral[outcome.next as usize])
-            }
-            Some([left, right]) => chord(place, [left.lower, right.lower]),
-            None => place.target * place.target,
-        }
-    }
-
-    /// The mean and the variance after an outcome, of drawing one of the policies on either side.
-    #[inline(always)]
-    fn moments(outcome: &Outcome, later: &Later) -> (f64, f64) {
-        let place = &later.places[outcome.reward as usize];
-        let Some([left, right]) = later.around(place, outcome.next) else {
-            return (0.0, 0.0);
-        };
-        if place.outside > 0.0 {
-            let neutral = &later.neutral[outcome.next as usize];
-            if Self.upper(place.target, &Self.first(place.target, neutral))
-                <= Self.upper(place.target, left)
-            {
-                return (neutral.mean, neutral.variance);
-            }
-        }
-        let (share, apart) = (place.share, right.mean - left.mean);
-        (
-            left.mean + share * apart,
-            left.risk + share * (right.risk - left.risk + (1.0 - share) * apart * apart),
-        )
-    }
-}
-
 impl Payoff for Square {
     const ORDER: i32 = 2;
 
@@ -114,49 +76,80 @@ impl Payoff for Square {
         value.risk + (target - value.mean).powi(2)
     }
 
+    /// Between two targets, the policy is a draw of the one on either side. Above them all it is the neutral one.
+    #[inline(always)]
+    fn after(&self, target: f64, sequel: &Sequel) -> Value {
+        let Sequel {
+            place,
+            reward,
+            gamma,
+            ..
+        } = *sequel;
+        let Some(([left, right], neutral)) = sequel.node.filter(|_| gamma > 0.0) else {
+            return Value {
+                lower: (target - reward).powi(2),
+                mean: reward,
+                risk: 0.0,
+            };
+        };
+        let (share, apart) = (place.share, right.mean - left.mean);
+        let (lower, mean, risk) = if place.is_exact() {
+            (left.lower, left.mean, left.risk)
+        } else if place.outside > 0.0 {
+            (
+                beyond(place, left.lower, neutral),
+                neutral.mean,
+                neutral.variance,
+            )
+        } else if place.outside < 0.0 {
+            (beyond(place, left.lower, neutral), left.mean, left.risk)
+        } else {
+            (
+                chord(place, [left.lower, right.lower]),
+                left.mean + share * apart,
+                left.risk + share * (right.risk - left.risk + (1.0 - share) * apart * apart),
+            )
+        };
+        Value {
+            lower: gamma * gamma * lower,
+            mean: reward + gamma * mean,
+            risk: gamma * gamma * risk,
+        }
+    }
+
     #[inline(always)]
     fn best<'a>(
         &self,
-        target: f64,
-        choices: impl Iterator<Item = &'a [Outcome]>,
-        later: &Later,
+        choices: impl Iterator<Item = &'a [(u32, f64)]>,
+        arrivals: &[Value],
     ) -> (Value, Chosen) {
-        let gamma = later.gamma;
         let (mut lower, mut to_beat, mut best, mut chosen) =
             (f64::INFINITY, f64::INFINITY, &[][..], 0);
         for (outcomes, choice) in choices.zip(0..) {
-            let own = match gamma == 0.0 {
-                true => outcomes
-                    .iter()
-                    .map(|own| own.chance * (later.rewards[own.reward as usize] - target).powi(2))
-                    .sum(),
-                false => {
-                    gamma
-                        * gamma
-                        * outcomes
-                            .iter()
-                            .map(|own| own.chance * Self::lower(own, later))
-                            .sum::<f64>()
-                }
-            };
+            let own: f64 = outcomes
+                .iter()
+                .map(|&(arrival, chance)| chance * arrivals[arrival as usize].lower)
+                .sum();
             lower = if own < lower { own } else { lower };
             if own < to_beat || choice == 0 {
                 (to_beat, best, chosen) = (own * (1.0 - TOTAL_TIE), outcomes, choice);
             }
         }
         // Sums about the likeliest outcome keep an offset out of the rounding.
-        let (mut centre, mut above, mut second) = (None, 0.0, 0.0);
-        for outcome in best {
-            let (mean, variance) = Self::moments(outcome, later);
-            let total = later.rewards[outcome.reward as usize] + gamma * mean;
-            let apart = total - *centre.get_or_insert(total);
-            above += outcome.chance * apart;
-            second += outcome.chance * (gamma * gamma * variance + apart * apart);
+        let centre = best
+            .first()
+            .map_or(0.0, |own| arrivals[own.0 as usize].mean);
+        let (mut above, mut second) = (0.0, 0.0);
+        for &(arrival, chance) in best {
+            let own = &arrivals[arrival as usize];
+            let apart = own.mean - centre;
+            above += chance * apart;
+            second += chance * (own.risk + apart * apart);
         }
         (
             Value {
                 lower,
-                mean: centre.unwrap_or(0.0) + above,
+                mean: centre + above,
                 risk: (second - above * above).max(0.0),
             },
             [chosen; 2],
@@ -175,7 +168,11 @@ impl Payoff for Square {
         neutral: &Neutral,
     ) -> [f64; 2] {
         match is_above {
-            true => [0.0, 2.0 * (neutral.mean - value.mean)],
+            true => [
+                (self.upper(target, &self.first(target, neutral)) - self.upper(target, value))
+                    .max(0.0),
+                2.0 * (neutral.mean - value.mean),
+            ],
             false => [
                 0.0,
                 2.0 * (value.mean - neutral.least).min(2.0 * self.upper(target, value).sqrt()),
