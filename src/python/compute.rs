@@ -27,7 +27,11 @@ pub(super) fn outcomes<T: Exported>(
 }
 
 fn variance<T: Exported>(py: Python<'_>, own: Asymptotic<T>) -> PyResult<Bound<'_, PyAny>> {
-match own { Asymptotic::Absent => Ok(py.None().into_bound(py)), Asymptotic::Infinite => f64::INFINITY.into_bound_py_any(py), Asymptotic::Finite(variance) => variance.into_bound_py_any(py) }
+    match own {
+        Asymptotic::Absent => Ok(py.None().into_bound(py)),
+        Asymptotic::Infinite => f64::INFINITY.into_bound_py_any(py),
+        Asymptotic::Finite(variance) => variance.into_bound_py_any(py),
+    }
 }
 
 pub(super) fn solve<T: Exported>(
@@ -36,10 +40,10 @@ pub(super) fn solve<T: Exported>(
     options: Options,
 ) -> Dict<'_> {
     let (found, asymptotic) = interruptible(py, move |cancelled| {
-let settings = options.settings(cancelled)?;
-let found = crate::solve(&model, &settings)?;
-Asymptotic::of_policy(&model, &found.policy, &settings).map(|own| (found, own))
-})?;
+        let settings = options.settings(cancelled)?;
+        let found = crate::solve(&model, &settings)?;
+        Asymptotic::of_policy(&model, &found.policy, &settings).map(|own| (found, own))
+    })?;
     let probe = |probe: crate::Probe<T>| {
         let domain: Vec<_> = probe
             .domain
@@ -79,10 +83,23 @@ pub(super) fn solve_cvar<T: Exported>(
     cvar_record(py, found)
 }
 
-pub(super) fn cvar_frontier<T: Exported>(py: Python<'_>, model: Arc<Model<T>>, alpha: String, options: Options) -> Dict<'_> {
-    let found = interruptible(py, move |cancelled| crate::cvar_frontier(&model, &number("alpha", &alpha)?, &options.settings(cancelled)?))?;
+pub(super) fn cvar_frontier<T: Exported>(
+    py: Python<'_>,
+    model: Arc<Model<T>>,
+    alpha: String,
+    options: Options,
+) -> Dict<'_> {
+    let found = interruptible(py, move |cancelled| {
+        crate::cvar_frontier(
+            &model,
+            &number("alpha", &alpha)?,
+            &options.settings(cancelled)?,
+        )
+    })?;
     let points = found.points.into_iter().map(|point| cvar_record(py, point));
-    Ok(dict!(py, points: points.collect::<PyResult<Vec<_>>>()?, error_bound: found.error_bound, notices: found.notices))
+    Ok(
+        dict!(py, points: points.collect::<PyResult<Vec<_>>>()?, error_bound: found.error_bound, notices: found.notices),
+    )
 }
 
 fn cvar_record<T: Exported>(py: Python<'_>, found: crate::CvarSolution<T>) -> Dict<'_> {
@@ -112,12 +129,23 @@ pub(super) fn evaluate<T: Exported>(
             &policy.policy(&model, &settings)?,
             &Asked {
                 optimum,
-                values, cvar, runs, },
+                values,
+                cvar,
+                runs,
+            },
             &settings,
         )
     })?;
     let (own, (optimal_eta, gap)) = (found.earnings, found.optimum.unzip());
-let simulation = found.simulation.map(|own| (own.totals, own.mean, own.mean_error, own.variance, own.variance_error));
+    let simulation = found.simulation.map(|own| {
+        (
+            own.totals,
+            own.mean,
+            own.mean_error,
+            own.variance,
+            own.variance_error,
+        )
+    });
     Ok(dict!(py,
         mean: own.mean, variance: own.variance, eta: own.eta, optimal_eta: optimal_eta, gap: gap,
         error_bound: own.error_bound, occupancy: own.occupancy, classes: own.classes, effort: effort(own.effort),

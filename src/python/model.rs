@@ -299,10 +299,10 @@ impl Model {
     }
 
     fn cvar_frontier<'py>(&self, py: Python<'py>, alpha: String, options: Options) -> Dict<'py> {
-either!(self.0.clone(), model => compute::cvar_frontier(py, model, alpha, options))
-}
+        either!(self.0.clone(), model => compute::cvar_frontier(py, model, alpha, options))
+    }
 
-fn tradeoff(&self, py: Python, is_cost: bool, options: Options) -> PyResult<Tradeoff> {
+    fn tradeoff(&self, py: Python, is_cost: bool, options: Options) -> PyResult<Tradeoff> {
         Ok(Tradeoff(
             either!(map self.0.clone(), model => compute::tradeoff(py, model, is_cost, options)?),
         ))

@@ -4,9 +4,9 @@ use std::sync::atomic::Ordering;
 
 use pyo3::prelude::*;
 
-use crate::settings::Horizon;
 use super::Cancelled;
 use crate::error::quoted;
+use crate::settings::Horizon;
 use crate::{Base, Error, Memory, Method, Number, Objective, Result, Rewards, Settings, Start};
 
 pub fn number<T: Number>(name: &str, text: &str) -> Result<T> {
@@ -53,7 +53,9 @@ pub struct Options {
     threads: usize,
     horizon: Option<usize>,
     grid: Option<String>,
-    every_pivot: bool, endless: bool, memory: String,
+    every_pivot: bool,
+    endless: bool,
+    memory: String,
 }
 
 impl Options {
@@ -93,7 +95,16 @@ impl Options {
                 ],
             )?)
             .method(named("method", &self.method, &methods)?)
-            .memory(named("thresholds", &self.memory, &[("False", Memory::Table), ("True", Memory::Thresholds), ("auto", Memory::Automatic)])?).seed(self.seed)
+            .memory(named(
+                "thresholds",
+                &self.memory,
+                &[
+                    ("False", Memory::Table),
+                    ("True", Memory::Thresholds),
+                    ("auto", Memory::Automatic),
+                ],
+            )?)
+            .seed(self.seed)
             .every_pivot(self.every_pivot)
             .threads(self.threads)
             .on_progress(move |_| !cancelled.load(Ordering::Relaxed));
@@ -102,8 +113,11 @@ impl Options {
             optional("initial_y", &self.initial_y)?,
         );
         (settings.tolerance, settings.bracket_tolerance) = (self.tolerance, self.tolerance);
-settings.horizon = self.horizon.map(Horizon::Steps).or(self.endless.then_some(Horizon::Endless));
-settings.grid = optional("grid", &self.grid)?;
+        settings.horizon = self
+            .horizon
+            .map(Horizon::Steps)
+            .or(self.endless.then_some(Horizon::Endless));
+        settings.grid = optional("grid", &self.grid)?;
         let weight =
             |(state, chance): &(String, String)| Ok((state.clone(), number("start", chance)?));
         let weights = self

@@ -23,7 +23,9 @@ pub(super) fn exported<'py, T: Number>(
     py: Python<'py>,
     policy: Policy,
 ) -> PyResult<Bound<'py, PyAny>> {
-    if let Some(target) = policy.target() { (target, policy.thresholds().collect::<Vec<_>>()).into_bound_py_any(py) } else if policy.has_memory() {
+    if let Some(target) = policy.target() {
+        (target, policy.thresholds().collect::<Vec<_>>()).into_bound_py_any(py)
+    } else if policy.has_memory() {
         Plan {
             policy,
             exact: T::EXACT,
@@ -125,7 +127,8 @@ impl Plan {
 /// A policy as Python hands it over.
 #[derive(FromPyObject)]
 pub(super) enum Given {
-    Plan(Py<Plan>), Thresholds(f64, Vec<(Option<usize>, String, f64, String)>),
+    Plan(Py<Plan>),
+    Thresholds(f64, Vec<(Option<usize>, String, f64, String)>),
     /// The name and the bytes of a file, and which of its policies.
     File(String, pyo3::pybacked::PyBackedBytes, Option<usize>),
     Choices(Vec<(String, String)>),
@@ -141,9 +144,12 @@ impl Given {
         match self {
             Self::Plan(plan) => Ok((&plan.get().policy).into()),
             Self::Thresholds(target, rows) => {
-let rows = rows.iter().map(|(step, state, from, action)| (*step, &**state, *from, &**action));
-Ok((&model.policy_with_thresholds(*target, rows)?).into()) }
-Self::File(name, text, piece) => crate::output::stored::read_policy(
+                let rows = rows
+                    .iter()
+                    .map(|(step, state, from, action)| (*step, &**state, *from, &**action));
+                Ok((&model.policy_with_thresholds(*target, rows)?).into())
+            }
+            Self::File(name, text, piece) => crate::output::stored::read_policy(
                 crate::input::Source::new(&text[..], name)?,
                 model,
                 *piece,
