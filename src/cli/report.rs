@@ -1,7 +1,7 @@
 //! `plp-mv report`.
 
 use super::Job;
-use super::options::{Destination, Problem};
+use super::options::{Destination, Problem, Tolerance};
 use super::session::Session;
 use crate::output::{curve, files, report};
 use crate::{Number, Result};
@@ -10,6 +10,8 @@ use crate::{Number, Result};
 pub struct Report {
     #[command(flatten)]
     destination: Destination,
+    #[command(flatten)]
+    tolerance: Tolerance,
     #[command(flatten)]
     problem: Problem,
 }
@@ -21,7 +23,11 @@ impl Job for Report {
 
     fn run<T: Number>(&self) -> Result<u8> {
         let (path, model) = (Some(&*self.destination.output), &self.problem.model);
-        let session = Session::open(&self.problem, self.problem.settings::<T>()?, &[path])?;
+        let session = Session::open(
+            &self.problem,
+            self.tolerance.of::<T>(&self.problem)?,
+            &[path],
+        )?;
         let (found, context) = (&session.compute(crate::sweep)?, &session.context());
         super::tell_notices(found.notices());
         let frontier = session

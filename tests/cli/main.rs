@@ -5,6 +5,7 @@ mod commands;
 mod questions;
 mod safety;
 mod stored;
+mod totals;
 
 use std::path::Path;
 use std::process::Command;

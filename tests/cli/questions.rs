@@ -66,7 +66,11 @@ fn a_policy_with_memory_is_written_and_read_back() {
     );
     desk.refuses(&format!("evaluate {question} --policy gap.csv"), "pick");
     desk.refuses("solve m.csv --start toss --cvar 0", "above 0");
-    assert!(desk.ok(&format!("check {question}")).out.contains("simulation"));
+    assert!(
+        desk.ok(&format!("check {question}"))
+            .out
+            .contains("simulation")
+    );
     desk.refuses(&format!("lp {question} --y 0"), "horizon");
 }
 

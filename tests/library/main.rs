@@ -16,6 +16,7 @@ mod properties;
 mod reference;
 mod scale;
 mod tables;
+mod thresholds;
 mod totals;
 mod toys;
 mod tradeoff;

@@ -13,10 +13,10 @@ use crate::reference::*;
 use crate::toys::{Toy, for_seeds};
 
 /// The chance of each value.
-type Law = BTreeMap<Q, Q>;
+pub type Law = BTreeMap<Q, Q>;
 
 /// Each `(next state, chance, reward)` of a pair.
-fn outcomes(toy: &Toy, state: usize, action: usize) -> Vec<(usize, Q, Q)> {
+pub fn outcomes(toy: &Toy, state: usize, action: usize) -> Vec<(usize, Q, Q)> {
     let own = toy
         .rows
         .iter()
@@ -66,7 +66,7 @@ fn laws(toy: &Toy, branches: &[(usize, Q, Q)], steps: usize, gamma: &Q) -> Optio
     Some(all)
 }
 
-fn starts(toy: &Toy) -> Vec<(usize, Q, Q)> {
+pub fn starts(toy: &Toy) -> Vec<(usize, Q, Q)> {
     toy.start
         .iter()
         .enumerate()
@@ -76,7 +76,7 @@ fn starts(toy: &Toy) -> Vec<(usize, Q, Q)> {
 }
 
 /// The longest horizon up to 4 that brute force can do, with every law.
-fn every_law(toy: &Toy) -> (usize, BTreeSet<Law>) {
+pub fn every_law(toy: &Toy) -> (usize, BTreeSet<Law>) {
     (1..=4)
         .map_while(|steps| Some((steps, laws(toy, &starts(toy), steps, &Q::one())?)))
         .last()
@@ -110,7 +110,7 @@ fn play(toy: &Toy, policy: &Policy, steps: usize) -> Law {
     law
 }
 
-fn moments(law: &Law) -> (Q, Q) {
+pub fn moments(law: &Law) -> (Q, Q) {
     let mean: Q = law.iter().map(|(value, chance)| value * chance).sum();
     let variance = law
         .iter()
@@ -119,7 +119,7 @@ fn moments(law: &Law) -> (Q, Q) {
     (mean, variance)
 }
 
-fn cvar(law: &Law, alpha: &Q) -> Q {
+pub fn cvar(law: &Law, alpha: &Q) -> Q {
     let mut left = alpha.clone();
     let taken = |(value, chance): (&Q, &Q)| {
         let share = chance.min(&left).clone();

@@ -1,0 +1,63 @@
+//! Endless totals, thresholds and costs, as a user asks for them.
+
+use crate::{Desk, assert_near};
+
+const SHOP: &str = "inventory.csv --start 0 --horizon inf --discount 0.8";
+
+#[test]
+fn thresholds_are_read_back_from_json_and_csv() {
+    let desk = Desk::new();
+    let found = desk.json(&format!("solve {SHOP} --beta 0.1"));
+    assert!(found["target"].is_f64() && found["thresholds"][0]["target_from"].is_null());
+    for name in ["policy.json", "policy.csv"] {
+        desk.ok(&format!("solve {SHOP} --beta 0.1 -o {name}"));
+        let own = desk.json(&format!(
+            "evaluate {SHOP} --beta 0.1 --policy {name} --alone --simulate 2000"
+        ));
+        let number = |value: &serde_json::Value| value.as_f64().unwrap();
+        assert!(
+            (number(&own["eta"]) - number(&found["eta"])).abs()
+                <= number(&own["error_bound"]) + number(&found["error_bound"])
+        );
+        let runs = &own["simulation"];
+        assert!(
+            (number(&runs["mean"]) - number(&own["mean"])).abs()
+                < 5.0 * number(&runs["mean_error"])
+        );
+    }
+}
+
+#[test]
+fn every_command_takes_an_endless_total() {
+    let desk = Desk::new();
+    for command in [
+        "sweep",
+        "frontier",
+        "frontier --cvar 0.2",
+        "solve --cvar 0.2",
+        "report -o page.html",
+    ] {
+        desk.ok(&format!("{command} {SHOP} --tolerance 0.01"));
+    }
+    desk.ok(&format!("check {SHOP}"));
+    assert!(
+        desk.ok(&format!("solve {SHOP} --cvar 0.95"))
+            .err
+            .contains("worst 5%")
+    );
+    desk.refuses(&format!("solve {SHOP} --exact"), "fraction");
+    desk.refuses("solve inventory.csv --start 0 --horizon inf", "total");
+}
+
+#[test]
+fn a_cost_is_minimised_when_asked_and_a_name_like_one_gets_a_notice() {
+    let desk = Desk::new();
+    desk.write(
+        "m.csv",
+        "state,action,next_state,probability,reward,energy_cost\ns,low,s,1,0,1\ns,high,s,1,0,3\n",
+    );
+    let question = "solve m.csv --reward-model energy_cost";
+    assert!(desk.ok(question).err.contains("--minimize"));
+    assert_near(&desk.json(question)["mean"], 3.0);
+    assert_near(&desk.json(&format!("{question} --minimize"))["mean"], -1.0);
+}
