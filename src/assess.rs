@@ -99,6 +99,7 @@ pub(crate) fn assess<T: Number>(
         .and_then(share_notice)
         .into_iter()
         .chain(estimate)
+        .chain(model.notice_on_sampling(std::iter::once_with(|| policy.clone()), settings)?)
         .collect();
     let compare = || {
         pipeline::run(model, settings, |question| {

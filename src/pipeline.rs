@@ -19,9 +19,10 @@ pub(crate) fn run<T: Number, R: Send>(
     objective: impl FnOnce(Question<T>) -> Result<R> + Send,
 ) -> Result<R> {
     settings.run(|monitor| {
-        let criterion = &*criterion::of(model, settings, monitor);
+        let criterion = &*criterion::of(model, settings, monitor)?;
         let problem = &*criterion.presolve()?;
         objective(Question {
+            model,
             criterion,
             problem,
             settings,
@@ -36,7 +37,7 @@ fn measure<T: Number, R: Send>(
     settings: &Settings<T>,
     ask: impl FnOnce(&dyn Criterion<T>) -> Result<R> + Send,
 ) -> Result<R> {
-    settings.run(|monitor| ask(&*criterion::of(model, settings, monitor)))
+    settings.run(|monitor| ask(&*criterion::of(model, settings, monitor)?))
 }
 
 /// Walks every critical point of the pseudo-mean problem M(y), and returns the whole curve η̃*(y) with its
@@ -138,7 +139,7 @@ pub fn tradeoff<T: Number>(
 ) -> Result<Tradeoff<T>> {
     settings.refuse_horizon("the trade-off")?;
     run(model, settings, |question| {
-        objective::tradeoff::tradeoff(question, model, other)
+        objective::tradeoff::tradeoff(question, other)
     })
 }
 

@@ -9,8 +9,8 @@ use crate::{Model, Number, Result, Settings};
 pub(super) struct Evaluator<'a, T> {
     model: &'a Model<T>,
     probabilities: Vec<f64>,
-    /// The scaled E[r] and E[r²] of each pair.
-    rewards: Vec<[f64; 2]>,
+    /// The time that each pair takes, and the scaled r and r² summed over that time.
+    rewards: Vec<[f64; 3]>,
     start: Option<Vec<(usize, f64)>>,
     /// γ and 1 − γ.
     discount: [f64; 2],
@@ -30,10 +30,13 @@ impl<'a, T: Number> Evaluator<'a, T> {
         let start = model.start_distribution(settings.start.as_ref())?;
         let moments = |pair: usize| {
             let (mean, variance) = model.moments(pair, scale, settings.rewards);
+            let time = model.payments.duration(pair).to_float();
             [
+                1.0,
                 mean.to_float(),
                 mean.to_float().powi(2) + variance.to_float(),
             ]
+            .map(|rate| rate * time)
         };
         Ok(Self {
             model,
@@ -66,10 +69,10 @@ impl<'a, T: Number> Evaluator<'a, T> {
             for &(next, chance) in self.start.iter().flatten() {
                 matrix[(next, state)] += self.discount[1] * chance;
             }
-            let [mean, second] = self.rewards[pair as usize];
+
             matrix
                 .view_mut((count, state), (3, 1))
-                .copy_from_slice(&[1.0, mean, second]);
+                .copy_from_slice(&self.rewards[pair as usize]);
         }
         self.start
             .iter()

@@ -13,15 +13,16 @@ pub(crate) use interface::{Answer, Bracketed, Criterion, Problem, Shortfall, Sol
 pub use total::Simulation;
 
 use crate::monitor::Monitor;
-use crate::{Model, Number, Settings};
+use crate::{Model, Number, Result, Settings};
 
 /// The criterion that `settings` ask about.
 pub(crate) fn of<'a, T: Number>(
     model: &'a Model<T>,
     settings: &'a Settings<T>,
     monitor: &'a Monitor,
-) -> Box<dyn Criterion<T> + 'a> {
-    match settings.horizon {
+) -> Result<Box<dyn Criterion<T> + 'a>> {
+    model.refuse_steps(settings)?;
+    Ok(match settings.horizon {
         Some(horizon) => Box::new(total::Total {
             model,
             settings,
@@ -33,5 +34,5 @@ pub(crate) fn of<'a, T: Number>(
             settings,
             monitor,
         }),
-    }
+    })
 }

@@ -7,7 +7,8 @@ use num_rational::BigRational;
 use super::occupancy::{Column, LpBuilder, OccupancyLp};
 use crate::model::Scale;
 use crate::model::components::NONE;
-use crate::number::{Field, Numeral};
+use crate::number::tuning::TICK_SHARE;
+use crate::number::{Field, Numeral, accurate_sum};
 use crate::{Error, Model, Number, Result, Settings};
 
 /// A communicating part of a model.
@@ -16,6 +17,8 @@ pub(crate) struct Component<T> {
     /// The model's state for each state of the LP but the hub, and likewise for pairs.
     pub states: Vec<u32>,
     pub pairs: Vec<u32>,
+    /// The time that one step of the LP stands for.
+    pub tick: T,
 }
 
 impl<T> Component<T> {
@@ -42,8 +45,7 @@ impl<'a, T: Number> Decomposition<'a, T> {
     /// The LPs of M(y): the columns are r and r², in `scale`.
     pub fn new(model: &'a Model<T>, settings: &Settings<T>, scale: &Scale<T>) -> Result<Self> {
         Self::with_columns(model, settings, &|pair| {
-            let (mean, variance) = model.moments(pair, scale, settings.rewards);
-            Column::timed(mean.clone(), calc!(mean * mean + variance))
+            Column::of_moments(model, pair, scale, settings.rewards)
         })
     }
 
@@ -127,7 +129,9 @@ struct Extractor<'a, T> {
 impl<T: Number> Extractor<'_, T> {
     fn end_component(&mut self, states: &[u32]) -> Component<T> {
         let model = self.model;
-        if states.len() == model.graph.state_count() {
+        if model.payments.is_timed() {
+            return self.uniformised(states);
+        } else if states.len() == model.graph.state_count() {
             let columns = (0..model.graph.rows.len())
                 .map(|pair| (self.column)(pair))
                 .collect();
@@ -137,6 +141,7 @@ impl<T: Number> Extractor<'_, T> {
                 lp,
                 states: states.to_vec(),
                 pairs: (0..model.graph.rows.len() as u32).collect(),
+                tick: T::unit(),
             };
         }
         let (builder, pairs) = self.copy(states, |pair| model.end_components().inside[pair], None);
@@ -144,7 +149,88 @@ impl<T: Number> Extractor<'_, T> {
             lp: Arc::new(builder.finish(Some(1.0))),
             states: states.to_vec(),
             pairs,
+            tick: T::unit(),
         }
+    }
+
+    /// Schweitzer's transformation: in one tick, a pair of mean duration τ makes its move with the chance tick/τ and
+    /// otherwise stays. Occupancies are then shares of time, whatever the tick. A pair that takes no time keeps its row.
+    fn uniformised(&mut self, states: &[u32]) -> Component<T> {
+        let (model, graph, payments) = (self.model, &self.model.graph, &self.model.payments);
+        self.number(states);
+        let inside = |state: u32| {
+            graph
+                .pairs(state as usize)
+                .filter(|&pair| model.end_components().inside[pair])
+        };
+        let moves = |state: u32, pair: usize| {
+            let away = graph
+                .entries(pair)
+                .filter(move |&at| graph.targets[at] != state);
+            away.map(|at| {
+                (
+                    self.local[graph.targets[at] as usize],
+                    model.probabilities[at].clone(),
+                )
+            })
+        };
+        let leaving =
+            |state: u32, pair: usize| accurate_sum(moves(state, pair).map(|entry| entry.1));
+        let timed = states
+            .iter()
+            .flat_map(|&state| inside(state).map(move |pair| (state, pair)))
+            .filter(|own| !payments.is_instant(own.1));
+        let fastest = timed
+            .map(|(state, pair)| calc!(leaving(state, pair) / payments.duration(pair)))
+            .fold(T::zeroed(), T::larger);
+        let tick = if fastest.vanishes() {
+            T::unit()
+        } else {
+            calc!(T::from_float(TICK_SHARE) / fastest)
+        };
+
+        let (mut builder, mut pairs) = (LpBuilder::new(), Vec::new());
+        for (&state, own) in states.iter().zip(0..) {
+            for pair in inside(state) {
+                let mut column = (self.column)(pair);
+                let row = if payments.is_instant(pair) {
+                    (column.mean, column.second) =
+                        (calc!(column.mean / tick), calc!(column.second / tick));
+                    builder.row(graph.entries(pair).map(|at| {
+                        (
+                            self.local[graph.targets[at] as usize],
+                            model.probabilities[at].clone(),
+                        )
+                    }))
+                } else {
+                    let pace = calc!(tick / payments.duration(pair));
+                    let stay = (own, calc!(T::unit() - pace * leaving(state, pair)));
+                    builder.row(
+                        moves(state, pair)
+                            .map(|(next, chance)| (next, calc!(chance * pace)))
+                            .chain([stay]),
+                    )
+                };
+                builder.pair(row, column);
+                pairs.push(pair as u32);
+            }
+            builder.end_state();
+        }
+        let has_instants = pairs.iter().any(|&pair| payments.is_instant(pair as usize));
+        Component {
+            lp: Arc::new(builder.finish((!has_instants).then_some(1.0))),
+            states: states.to_vec(),
+            pairs,
+            tick,
+        }
+    }
+
+    fn number(&mut self, states: &[u32]) {
+        self.local.resize(self.model.graph.state_count(), NONE);
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, local)| self.local[state as usize] = local);
     }
 
     /// The average problem for P′ = γP + (1 − γ)·start. Restarts pass through a hub, which keeps rows sparse.
@@ -169,6 +255,7 @@ impl<T: Number> Extractor<'_, T> {
             lp: Arc::new(builder.finish(Some(2.0))),
             states,
             pairs,
+            tick: T::unit(),
         }
     }
 
@@ -179,12 +266,8 @@ impl<T: Number> Extractor<'_, T> {
         discount: Option<(&T, &T)>,
     ) -> (LpBuilder<T>, Vec<u32>) {
         let graph = &self.model.graph;
-        self.local.resize(graph.state_count(), NONE);
         self.rows.resize(graph.row_count(), NONE);
-        states
-            .iter()
-            .zip(0..)
-            .for_each(|(&state, local)| self.local[state as usize] = local);
+        self.number(states);
         let (mut builder, mut pairs) = (LpBuilder::new(), Vec::new());
         for &state in states {
             for pair in graph.pairs(state as usize).filter(|&pair| keep(pair)) {

@@ -69,6 +69,8 @@ impl LinearProgram {
     pub fn new<T: Number>(model: &Model<T>, settings: &Settings<T>, y: &T) -> Result<Self> {
         settings.validate()?;
         settings.refuse_horizon("this LP")?;
+        model.refuse_steps(settings)?;
+        model.refuse_lumps_at(&settings.objective)?;
         let start = Decomposition::new(model, settings, &model.scale)?.start;
         let (graph, count) = (&*model.graph, model.graph.state_count());
         let gamma = settings
@@ -124,15 +126,17 @@ impl LinearProgram {
                     0,
                     gamma.unwrap_or(UNDISCOUNTED),
                 );
-                if gamma.is_none() {
-                    entries.push((if multichain { count + state } else { count }, 1.0));
+                let time = model.payments.duration(pair).to_float();
+                if gamma.is_none() && time > 0.0 {
+                    entries.push((if multichain { count + state } else { count }, time));
                 }
                 let (_, spread) = model.moments(pair, &model.scale, settings.rewards);
                 let (mean, unit) = (model.payments.expected(pair).value, &model.scale.unit);
-                let cost = settings
+                let rate = settings
                     .objective
-                    .value(&mean, &calc!(spread * unit * unit), y)
-                    .to_float();
+                    .value(&mean, &calc!(spread * unit * unit), y);
+                let lump = calc!(model.payments.lump(pair) * model.payments.span(pair));
+                let cost = rate.to_float() * time - lump.to_float();
                 if !cost.is_finite() {
                     return Err(Error::Setting(format!(
                         "the costs at y = {} are not finite",

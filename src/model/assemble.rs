@@ -3,19 +3,20 @@
 use std::sync::{Arc, OnceLock};
 
 use super::components::NONE;
-use super::outcomes::{Outcome, Outcomes, Run};
-use super::rows::Rows;
+use super::observed::set_aside;
+use super::outcomes::{Outcomes, Run, Weights};
+use super::pairs::Pairs;
 use super::spelling::{refuse_lookalikes, settle_spellings};
-use super::{Graph, Groups, Labels, Model, Payment, Payments};
+use super::{Graph, Groups, Labels, Model};
 use crate::error::{Fault, Faults, quoted, some_of};
-use crate::number::tolerance::{
-    LEAST_REWARD, SINGLE_PRECISION, SUM_LIMIT, SUM_ROUNDING, SUM_SILENT,
-};
-use crate::number::{Reading, accurate_sum};
+use crate::number::Reading;
 use crate::{Number, Result};
 
 /// The action given to a state that has none.
 pub(crate) const STAY: &str = "stay";
+
+/// The state that follows an outcome which ends its episode.
+pub(crate) const DONE: &str = "(done)";
 
 pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
     let file = given.file.take();
@@ -29,6 +30,9 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
     if given.from_table {
         refuse_lookalikes(&given.states.texts).map_err(fault)?;
         settle_spellings(&mut given).map_err(fault)?;
+    }
+    if let Weights::Counts(least) = given.weights {
+        set_aside(&mut given, least as f64).map_err(fault)?;
     }
     absorb_terminal_states(&mut given).map_err(fault)?;
     let (order, renumbered) = number_states(&given);
@@ -76,6 +80,8 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
         others,
         actions,
         outcome_count,
+        sojourns,
+        counts,
         ..
     } = pairs;
     let [low, high] = &payments.range;
@@ -113,132 +119,21 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
         probabilities: Arc::new(rows.probabilities),
         payments,
         other: (!others.is_empty()).then_some(others),
+        sojourns: (!given.times.is_empty()).then_some(sojourns),
+        time_unit: given.time_unit,
+        counts: (!counts.is_empty()).then_some(counts),
         outcome_count,
         start: given.start,
         notices: given.notices,
         end_components: OnceLock::new(),
     };
+    if let Some(message) = model.cycle_in_no_time() {
+        return Err(fault(message).into());
+    }
     if given.from_table {
         model.notices.extend(model.unentered_states());
     }
     Ok(model)
-}
-
-/// The available pairs so far.
-struct Pairs<T> {
-    rows: Rows<T>,
-    payments: Payments<T>,
-    others: Vec<T>,
-    actions: Vec<u32>,
-    outcome_count: usize,
-    /// The largest error of a sum of probabilities, and where.
-    worst_sum: (f64, Run),
-    /// The number of unavailable pairs, and the first.
-    unavailable: (usize, Run),
-}
-
-impl<T: Number> Pairs<T> {
-    fn new(given: &Outcomes<T>) -> Self {
-        Self {
-            rows: Rows::with_capacity(given.runs.len(), given.count),
-            payments: Payments::with_capacity(given.runs.len()),
-            others: Vec::new(),
-            actions: Vec::new(),
-            outcome_count: 0,
-            worst_sum: (0.0, given.runs[0]),
-            unavailable: (0, given.runs[0]),
-        }
-    }
-
-    /// Adds the pair with these runs, unless it is unavailable.
-    fn push(&mut self, given: &Outcomes<T>, runs: &[u32]) -> std::result::Result<(), String> {
-        let scattered: Vec<Outcome<T>>;
-        let run = given.runs[runs[0] as usize];
-        let outcomes = if let [only] = runs {
-            given.outcomes_of(*only)
-        } else {
-            scattered = runs
-                .iter()
-                .flat_map(|&run| given.outcomes_of(run))
-                .cloned()
-                .collect();
-            &scattered
-        };
-        let is_sure = given.bonuses.is_empty()
-            && outcomes
-                .iter()
-                .all(|outcome| outcome.reward == outcomes[0].reward);
-        let mut paid = outcomes.iter().take(if is_sure { 1 } else { usize::MAX });
-        if outcomes.is_empty()
-            || (!given.ruled_out.is_empty() && given.ruled_out.contains(&(run.state, run.action)))
-            || paid.any(|outcome| given.reward(run, outcome).value.to_float() < LEAST_REWARD)
-        {
-            self.unavailable = (
-                self.unavailable.0 + 1,
-                if self.unavailable.0 == 0 {
-                    run
-                } else {
-                    self.unavailable.1
-                },
-            );
-            return Ok(());
-        }
-        let total = accurate_sum(outcomes.iter().map(|outcome| outcome.probability.clone()));
-        let error = calc!(total - T::unit()).to_float().abs();
-        if !is_rounding(error, outcomes) {
-            return Err(format!(
-                "the probabilities of {} sum to {}, not 1; list every outcome of that action once",
-                given.describe(run.state, run.action),
-                format!("{:.11e}", total.to_float())
-                    .parse()
-                    .unwrap_or(f64::NAN)
-            ));
-        }
-        if error > self.worst_sum.0 {
-            self.worst_sum = (error, run);
-        }
-        if is_sure {
-            self.payments.push_sure(given.reward(run, &outcomes[0]));
-        } else {
-            let payment = |outcome: &Outcome<T>| Payment {
-                next: outcome.next,
-                probability: calc!(outcome.probability / total),
-                reward: given.reward(run, outcome),
-            };
-            self.payments.push(outcomes.iter().map(payment).collect());
-        }
-        if let Some(first) = given.others.get(outcomes[0].reward as usize) {
-            let above = |to: &Outcome<T>| {
-                calc!(to.probability * (given.others[to.reward as usize] - first))
-            };
-            self.others.push(calc!(
-                first + accurate_sum(outcomes.iter().map(above)) / total
-            ));
-        }
-        self.actions.push(run.action);
-        self.outcome_count += outcomes.len();
-        self.rows.push(outcomes, &total);
-        Ok(())
-    }
-
-    fn notices(&self, given: &Outcomes<T>) -> Vec<String> {
-        let place = |run: Run| given.describe(run.state, run.action);
-        let ((error, worst), (count, first)) = (self.worst_sum, self.unavailable);
-        let rescaled = (error > if T::EXACT { 0.0 } else { SUM_SILENT }).then(|| {
-            format!(
-                "probabilities were rescaled to sum to 1; the largest error was {error:.1e}, at {}",
-                place(worst)
-            )
-        });
-        let unavailable = (count > 0).then(|| {
-            format!(
-                "actions were ruled out as not available: {count}, the first at {}. Each has a reward of -inf or too \
-                 negative to square, a row of zeros or of NaN, or a mask",
-                place(first)
-            )
-        });
-        rescaled.into_iter().chain(unavailable).collect()
-    }
 }
 
 fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Result<(), String> {
@@ -253,8 +148,12 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
         .runs
         .iter()
         .for_each(|run| is_settled[run.state as usize] = true);
+    let (done, is_observed) = (
+        given.states.find(DONE),
+        matches!(given.weights, Weights::Counts(_)),
+    );
     let terminal: Vec<u32> = (0..is_settled.len() as u32)
-        .filter(|&state| !is_settled[state as usize])
+        .filter(|&state| !is_settled[state as usize] && (!is_observed || Some(state) == done))
         .collect();
     if terminal.is_empty() {
         return Ok(());
@@ -267,11 +166,13 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
     let states = some_of(
         terminal
             .iter()
+            .filter(|&&state| Some(state) != done)
             .map(|&state| &*given.states.texts[state as usize]),
     );
-    given.notices.push(format!(
-        "states with no rows were made absorbing at {reward}: {states}"
-    ));
+    given.notices.extend(
+        (!states.is_empty())
+            .then(|| format!("states with no rows were made absorbing at {reward}: {states}")),
+    );
     given.set_rewards(Reading::from(T::zeroed()), None);
     let stay = given.actions.intern(STAY);
     // A reward on arrival, or for any state, is not paid again and again once the episode is over.
@@ -295,7 +196,7 @@ fn absorb_terminal_states<T: Number>(given: &mut Outcomes<T>) -> std::result::Re
 fn number_states<T>(given: &Outcomes<T>) -> (Vec<u32>, Vec<u32>) {
     let mut renumbered = vec![NONE; given.states.texts.len()];
     let mut order = Vec::with_capacity(renumbered.len());
-    for run in &given.runs {
+    for run in given.runs.iter().filter(|run| run.action != NONE) {
         if renumbered[run.state as usize] == NONE {
             renumbered[run.state as usize] = order.len() as u32;
             order.push(run.state);
@@ -311,6 +212,7 @@ fn group_runs<T>(given: &Outcomes<T>, renumbered: &[u32]) -> Groups<u32> {
             .runs
             .iter()
             .zip(0u32..)
+            .filter(|(run, _)| run.action != NONE)
             .map(|(run, index)| (renumbered[run.state as usize], index))
     });
     let mut first_run = vec![NONE; given.actions.texts.len()];
@@ -323,35 +225,6 @@ fn group_runs<T>(given: &Outcomes<T>, renumbered: &[u32]) -> Groups<u32> {
         runs.sort_by_key(|&run| first_run[action(run)]);
     }
     groups
-}
-
-/// Whether a sum that misses 1 by `error` can come of rounding each probability: to single precision, or to the
-/// decimals or the significant digits that it shows.
-fn is_rounding<T: Number>(error: f64, outcomes: &[Outcome<T>]) -> bool {
-    let chances = || {
-        outcomes
-            .iter()
-            .map(|outcome| outcome.probability.to_float())
-    };
-    // The half units in the last place, if every probability is written with `digits` after its `first` place.
-    let half_units = |first: fn(f64) -> i32| {
-        let unit = |chance: f64, digits: i32| 10f64.powi(first(chance) - digits);
-        let is_whole = |units: f64| (units - units.round()).abs() < 1e-4;
-        let digits =
-            (0..10).find(|&digits| chances().all(|chance| is_whole(chance / unit(chance, digits))));
-        chances()
-            .map(|chance| 0.5 * unit(chance, digits.unwrap_or(10)))
-            .sum::<f64>()
-    };
-    let explained = || {
-        half_units(|_| 0).max(half_units(|chance| {
-            (chance.log10().ceil() as i32).clamp(-200, 0)
-        }))
-    };
-
-    error <= SUM_ROUNDING
-        || (error <= SUM_LIMIT && error <= 1.001 * explained())
-        || (error <= SUM_LIMIT && error <= outcomes.len() as f64 * SINGLE_PRECISION)
 }
 
 #[cfg(test)]

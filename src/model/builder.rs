@@ -1,10 +1,11 @@
 //! A model from code.
 
-use super::outcomes::Outcomes;
+use super::Time;
+use super::outcomes::{Outcomes, Weights};
 use super::{Model, assemble};
 use crate::error::{Fault, Faults, quoted};
 use crate::number::Reading;
-use crate::number::tolerance::NEGATIVE_ROUNDING;
+
 use crate::{Number, Result};
 
 /// Builds a [`Model`] in code, one outcome at a time and in any order.
@@ -60,8 +61,9 @@ impl<T: Number> ModelBuilder<T> {
     ) -> &mut Self {
         self.add(
             [state, action, next_state],
-            probability,
-            reward.into(),
+            (Weights::Probabilities, probability),
+            reward,
+            None,
             None,
         )
     }
@@ -79,9 +81,80 @@ impl<T: Number> ModelBuilder<T> {
     ) -> &mut Self {
         self.add(
             [state, action, next_state],
-            probability,
-            reward.into(),
+            (Weights::Probabilities, probability),
+            reward,
             Some(other),
+            None,
+        )
+    }
+
+    /// Like [`outcome`](Self::outcome), for one that takes the time `duration` ≥ 0. Answers are then per unit of time.
+    /// Outcomes that are given without a duration take 1.
+    pub fn outcome_with_duration(
+        &mut self,
+        state: &str,
+        action: &str,
+        next_state: &str,
+        probability: T,
+        reward: T,
+        duration: T,
+    ) -> &mut Self {
+        let time = Time::Duration(duration.into());
+        self.add(
+            [state, action, next_state],
+            (Weights::Probabilities, probability),
+            reward,
+            None,
+            Some(time),
+        )
+    }
+
+    /// Under `action`, `state` jumps to `next_state` at this `rate` and then earns `reward`. Until it jumps it earns
+    /// `reward_rate`, which its jumps under that action must share. A model of jumps has no other outcomes.
+    pub fn jump(
+        &mut self,
+        state: &str,
+        action: &str,
+        next_state: &str,
+        rate: T,
+        reward: T,
+        reward_rate: T,
+    ) -> &mut Self {
+        let running = if self.is_cost {
+            reward_rate.negated()
+        } else {
+            reward_rate
+        };
+        let time = Time::Exponential {
+            exit_rate: None,
+            rates: [Some(running.into()), None],
+        };
+        let reward = if rate.vanishes() { T::zeroed() } else { reward };
+        self.add(
+            [state, action, next_state],
+            (Weights::Rates, rate),
+            reward,
+            None,
+            Some(time),
+        )
+    }
+
+    /// This outcome was seen `count` times. A model of observations has no other outcomes, and sets aside the states
+    /// that were never left.
+    pub fn observed(
+        &mut self,
+        state: &str,
+        action: &str,
+        next_state: &str,
+        count: u32,
+        reward: T,
+    ) -> &mut Self {
+        self.add(
+            [state, action, next_state],
+            (Weights::Counts(0), T::from_float(count.into())),
+            reward,
+            None,
+            None,
         )
     }
 
@@ -97,10 +170,22 @@ impl<T: Number> ModelBuilder<T> {
     pub(crate) fn add(
         &mut self,
         labels: [&str; 3],
-        probability: T,
-        reward: Reading<T>,
+        (weights, probability): (Weights, T),
+        reward: impl Into<Reading<T>>,
         other: Option<T>,
+        time: Option<Time<T>>,
     ) -> &mut Self {
+        if self.outcomes.is_empty() {
+            self.outcomes.weights = weights;
+        }
+        let (reward, name): (Reading<T>, _) = (reward.into(), weights.name());
+        let (duration, running) = match &time {
+            Some(Time::Duration(duration)) => (Some(&duration.value), None),
+            Some(Time::Exponential { rates, .. }) => {
+                (None, rates[0].as_ref().map(|rate| &rate.value))
+            }
+            None => (None, None),
+        };
         let reward = if self.is_cost {
             reward.negated()
         } else {
@@ -110,12 +195,25 @@ impl<T: Number> ModelBuilder<T> {
         let infinite = [&reward.value]
             .into_iter()
             .chain(&other)
+            .chain(running)
             .find(|value| !value.is_number())
             .cloned();
-        let cause = if !probability.is_number() || probability.to_float() < -NEGATIVE_ROUNDING {
+        let cause = if weights != self.outcomes.weights {
             Err(format!(
-                "the probability {} must be a finite number, 0 or more",
+                "it has a {name}, but the outcomes before it have a {}",
+                self.outcomes.weights.name()
+            ))
+        } else if !probability.is_number() || weights.is_negative(&probability) {
+            Err(format!(
+                "the {name} {} must be a finite number, 0 or more",
                 probability.write()
+            ))
+        } else if let Some(duration) =
+            duration.filter(|own| !own.is_number() || own.below(&T::zeroed()))
+        {
+            Err(format!(
+                "the duration {} must be a finite number, 0 or more",
+                duration.write()
             ))
         } else if is_forbidden && T::zeroed().below(&probability) {
             self.outcomes.rule_out(labels[0], labels[1], 0)
@@ -125,7 +223,7 @@ impl<T: Number> ModelBuilder<T> {
                 reward.write()
             ))
         } else {
-            self.outcomes.set_rewards(reward, other);
+            self.outcomes.set_terms(reward, other, time);
             self.outcomes
                 .push(labels, probability.larger(T::zeroed()), 0)
         };

@@ -35,7 +35,13 @@ impl Example {
         self.rows(&mut |[state, action, next, probability, reward]| {
             let reward = T::read_fully(reward).map_err(|cause| fault(reward, cause))?;
             let probability = T::read(probability).map_err(|cause| fault(probability, cause))?;
-            builder.add([state, action, next], probability, reward, None);
+            builder.add(
+                [state, action, next],
+                (super::Weights::Probabilities, probability),
+                reward,
+                None,
+                None,
+            );
             Ok(())
         })?;
         builder.build()

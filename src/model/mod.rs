@@ -9,17 +9,21 @@ mod families;
 mod graph;
 mod labels;
 
+mod observed;
 mod outcomes;
+mod pairs;
 
 pub(crate) mod reach;
 mod rewards;
 pub(crate) mod routing;
 mod rows;
 mod spelling;
+mod sums;
+mod time;
 
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use assemble::{STAY, assemble};
+pub(crate) use assemble::{DONE, STAY, assemble};
 pub use builder::ModelBuilder;
 pub(crate) use components::EndComponents;
 
@@ -28,7 +32,8 @@ pub(crate) use graph::{Graph, Groups};
 
 pub(crate) use labels::{Interner, Labels};
 
-pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes};
+pub(crate) use outcomes::{MAX_OUTCOMES, Outcomes, Weights};
+pub(crate) use time::{Sojourn, Time};
 
 pub(crate) use rewards::{Payment, Payments, Scale};
 
@@ -48,6 +53,11 @@ pub struct Model<T = f64> {
     pub(crate) payments: Payments<T>,
     /// The mean of each pair's second reward, if the model has one.
     pub(crate) other: Option<Vec<T>>,
+    /// In continuous time, each pair's outcomes; and what sets the unit of time, if the model's file shows that.
+    pub(crate) sojourns: Option<Groups<Sojourn<T>>>,
+    pub(crate) time_unit: Option<String>,
+    /// How often each pair was seen, if the model is from observations.
+    pub(crate) counts: Option<Vec<f64>>,
     pub(crate) scale: Scale<T>,
     outcome_count: usize,
     pub(crate) start: Option<String>,
@@ -73,6 +83,10 @@ pub struct Info<T = f64> {
     pub outcome_rewards: bool,
     /// The start state that the model's file names.
     pub start: Option<String>,
+    /// Whether steps have durations or rates. Rewards are then rates, and means are per unit of time.
+    pub continuous_time: bool,
+    /// The number of observations, if the probabilities are estimated from them.
+    pub observations: Option<f64>,
 }
 
 impl<T: Number> Model<T> {
@@ -110,6 +124,8 @@ impl<T: Number> Model<T> {
                 .into(),
             end_components: self.end_components().members.len(),
             outcome_rewards: self.has_outcome_rewards(),
+            continuous_time: self.payments.is_timed(),
+            observations: self.counts.as_ref().map(|counts| counts.iter().sum()),
             start: self.start.clone(),
         }
     }
@@ -146,6 +162,20 @@ impl<T: Number> Model<T> {
             "the answer depends on the start: the {holder} has {} {kind}, which hold the states {firsts}{slips}",
             sets.len()
         ))
+    }
+
+    /// A pair, for a message.
+    pub(crate) fn describe(&self, pair: u32) -> String {
+        let state = self
+            .graph
+            .pair_starts
+            .partition_point(|&first| first <= pair)
+            - 1;
+        format!(
+            "state {}, action {}",
+            quoted(self.labels.state(state as u32)),
+            quoted(self.labels.action(pair))
+        )
     }
 
     /// Whether an episode is over in `state`: nothing is paid there, and nothing leads away.
@@ -266,10 +296,7 @@ impl<T: Number> Model<T> {
             for pair in self.graph.pairs(state).filter(|&pair| keep(state, pair)) {
                 graph.push_pair(self.graph.successors(pair));
                 probabilities.extend_from_slice(&self.probabilities[self.graph.entries(pair)]);
-                match self.payments.varying(pair) {
-                    [] => payments.push_sure(self.payments.first(pair).clone()),
-                    outcomes => payments.push(outcomes.to_vec()),
-                }
+                payments.push_copy(&self.payments, pair, |next| next);
                 pairs.push(pair as u32);
             }
             graph.pair_starts.push(pairs.len() as u32);
@@ -317,6 +344,9 @@ impl<T: Number> Model<T> {
             probabilities: Arc::new(probabilities),
             payments,
             other: None,
+            sojourns: None,
+            time_unit: None,
+            counts: None,
             start: None,
             notices: Vec::new(),
             end_components: OnceLock::new(),

@@ -5,7 +5,9 @@ use hashbrown::{HashMap, HashSet};
 
 use super::components::NONE;
 use super::labels::Interner;
+use super::time::Time;
 use crate::error::quoted;
+use crate::number::tolerance::NEGATIVE_ROUNDING;
 use crate::number::{Number, Reading};
 
 /// The most outcomes in a model; indices are 32 bits wide.
@@ -19,7 +21,37 @@ pub(super) struct Outcome<T> {
     pub probability: T,
 }
 
-/// Consecutive outcomes of one state and action.
+/// What stands where an outcome has its probability.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Weights {
+    #[default]
+    Probabilities,
+    /// Those of a pair sum to 100, or else to 1.
+    Percentages,
+    Rates,
+    /// Observations, of which a pair needs at least so many.
+    Counts(u64),
+}
+
+impl Weights {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Probabilities | Self::Percentages => "probability",
+            Self::Rates => "rate",
+            Self::Counts(_) => "count",
+        }
+    }
+
+    /// Whether a weight is below 0. A probability may be so by rounding, but a rate has no scale to judge that by.
+    pub fn is_negative<T: Number>(self, weight: &T) -> bool {
+        match self {
+            Self::Probabilities | Self::Percentages => weight.to_float() < -NEGATIVE_ROUNDING,
+            Self::Rates | Self::Counts(_) => weight.below(&T::zeroed()),
+        }
+    }
+}
+
+/// Consecutive outcomes of one state and action. One that was set aside has the action `NONE`.
 #[derive(Clone, Copy)]
 pub(super) struct Run {
     pub state: u32,
@@ -41,6 +73,12 @@ pub(crate) struct Outcomes<T> {
     pub(super) rewards: Vec<Reading<T>>,
     /// The second reward beside each of `rewards`; empty if there is none.
     pub(super) others: Vec<T>,
+    /// Likewise the time that is taken.
+    pub(super) times: Vec<Time<T>>,
+    pub time_unit: Option<String>,
+    pub weights: Weights,
+    /// The headers of a table's columns that were not used.
+    pub unused: Vec<String>,
     /// Rewards from a file of their own, by state, action and next state. `NONE` stands for any.
     pub(super) bonuses: HashMap<[u32; 3], Reading<T>, RandomState>,
     /// The states and actions that are not available.
@@ -65,6 +103,10 @@ impl<T> Default for Outcomes<T> {
             count: 0,
             rewards: Vec::new(),
             others: Vec::new(),
+            times: Vec::new(),
+            time_unit: None,
+            weights: Weights::default(),
+            unused: Vec::new(),
             bonuses: HashMap::default(),
             ruled_out: HashSet::default(),
             start: None,
@@ -80,11 +122,26 @@ impl<T: Number> Outcomes<T> {
     /// Sets the reward of the outcomes that follow, and their second reward. That is 0 where none is given.
     #[inline]
     pub fn set_rewards(&mut self, reward: Reading<T>, other: Option<T>) {
+        self.set_terms(reward, other, None);
+    }
+
+    /// The same with the time that they take. That is 1 where none is given.
+    #[inline]
+    pub fn set_terms(&mut self, reward: Reading<T>, other: Option<T>, time: Option<Time<T>>) {
+        let step = || Time::Duration(T::unit().into());
         let other = other.or_else(|| (!self.others.is_empty()).then(T::zeroed));
-        if self.rewards.last() != Some(&reward) || self.others.last() != other.as_ref() {
+        let time = time.or_else(|| (!self.times.is_empty()).then(step));
+        if self.rewards.last() != Some(&reward)
+            || self.others.last() != other.as_ref()
+            || self.times.last() != time.as_ref()
+        {
             if let Some(other) = other {
                 self.others.resize(self.rewards.len(), T::zeroed());
                 self.others.push(other);
+            }
+            if let Some(time) = time {
+                self.times.resize(self.rewards.len(), step());
+                self.times.push(time);
             }
             self.rewards.push(reward);
         }
@@ -105,7 +162,8 @@ impl<T: Number> Outcomes<T> {
         self.push_numbered([state, action, next], probability, line)
     }
 
-    /// The same by numbers. An outcome of probability 0 only makes its state and action known.
+    /// The same by numbers. An outcome of probability 0 only makes its state and action known; one of rate 0 still has
+    /// a reward rate.
     #[inline(always)]
     pub fn push_numbered(
         &mut self,
@@ -125,7 +183,8 @@ impl<T: Number> Outcomes<T> {
         {
             self.begin_run(state, action, line);
         }
-        if let Some(segment) = self.segments.last_mut().filter(|_| !probability.vanishes()) {
+        let counts = !probability.vanishes() || self.weights == Weights::Rates;
+        if let Some(segment) = self.segments.last_mut().filter(|_| counts) {
             segment.push(Outcome {
                 next,
                 reward: self.rewards.len() as u32 - 1,

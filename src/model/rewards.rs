@@ -184,6 +184,12 @@ pub(crate) struct Payments<T> {
     ends: Vec<u32>,
     /// The least and the greatest reward.
     pub range: [Reading<T>; 2],
+    has_range: bool,
+    /// In continuous time, each pair's [duration](Self::duration) and [lump](Self::lump).
+    pub(super) durations: Vec<T>,
+    pub(super) lumps: Vec<T>,
+    /// Whether some outcome earns a reward in no time.
+    pub has_lumps: bool,
 }
 
 impl<T: Number> Payments<T> {
@@ -194,6 +200,10 @@ impl<T: Number> Payments<T> {
             outcomes: Vec::new(),
             ends: Vec::new(),
             range,
+            has_range: false,
+            durations: Vec::new(),
+            lumps: Vec::new(),
+            has_lumps: false,
         }
     }
 
@@ -201,10 +211,11 @@ impl<T: Number> Payments<T> {
         let below = |a: &Reading<T>, b: &Reading<T>| {
             a.value.below(&b.value) || (a.value == b.value && a.low < b.low)
         };
-        if self.first.is_empty() || below(reward, &self.range[0]) {
+        let is_first = !std::mem::replace(&mut self.has_range, true);
+        if is_first || below(reward, &self.range[0]) {
             self.range[0] = reward.clone();
         }
-        if self.first.is_empty() || below(&self.range[1], reward) {
+        if is_first || below(&self.range[1], reward) {
             self.range[1] = reward.clone();
         }
     }
@@ -212,14 +223,36 @@ impl<T: Number> Payments<T> {
     /// Adds a pair whose outcomes all pay `reward`.
     pub fn push_sure(&mut self, reward: Reading<T>) {
         self.cover(&reward);
+        self.push_first(reward);
+    }
+
+    fn push_first(&mut self, reward: Reading<T>) {
         self.first.push(reward);
         if !self.ends.is_empty() {
             self.ends.push(self.outcomes.len() as u32);
         }
     }
 
-    /// Adds a pair with these outcomes.
+    /// Adds a pair of another model, whose states are numbered by `number` here.
+    pub fn push_copy(&mut self, from: &Self, pair: usize, number: impl Fn(u32) -> u32) {
+        let renumbered = |to: &Payment<T>| Payment {
+            next: number(to.next),
+            ..to.clone()
+        };
+        match from.varying(pair) {
+            [] if !from.is_instant(pair) => self.push_sure(from.first[pair].clone()),
+            outcomes => self.push(outcomes.iter().map(renumbered).collect()),
+        }
+        self.durations.extend(from.durations.get(pair).cloned());
+        self.lumps.extend(from.lumps.get(pair).cloned());
+        self.has_lumps = from.has_lumps;
+    }
+
+    /// Adds a pair with these outcomes. One that takes no time has none.
     pub fn push(&mut self, outcomes: Vec<Payment<T>>) {
+        if outcomes.is_empty() {
+            return self.push_first(T::zeroed().into());
+        }
         self.push_sure(outcomes[0].reward.clone());
         if outcomes
             .iter()
@@ -260,7 +293,8 @@ impl<T: Number> Payments<T> {
             .iter()
             .skip(1)
             .map(|outcome| &outcome.reward.value);
-        [&self.first[pair].value].into_iter().chain(varying)
+        let first = (!self.is_instant(pair)).then(|| &self.first[pair].value);
+        first.into_iter().chain(varying)
     }
 
     /// A pair's mean reward.

@@ -61,6 +61,20 @@ impl<T: Scalar> Reading<T> {
         }
     }
 
+    /// The quotient, with its rounding in the low part.
+    pub fn over(&self, other: &Self) -> Self {
+        let value = calc!(self.value / other.value);
+        if T::EXACT {
+            return value.into();
+        }
+        let (near, divisor) = (value.to_float(), other.value.to_float());
+        let rest = (-near).mul_add(divisor, self.value.to_float()) + self.low - near * other.low;
+        Self {
+            value,
+            low: rest / divisor,
+        }
+    }
+
     pub fn negated(&self) -> Self {
         Self {
             value: self.value.negated(),

@@ -177,3 +177,7 @@ impl Tuning {
         }
     }
 }
+
+/// In continuous time, the fastest pair moves with this chance in one tick. Below 1, no chain is periodic and no chance of
+/// staying is lost to rounding; near 1, chains mix in the fewest ticks.
+pub(crate) const TICK_SHARE: f64 = 0.875;

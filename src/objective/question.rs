@@ -1,11 +1,15 @@
 //! What the pipeline hands to an objective.
 
-use crate::criterion::{Answer, Criterion, Problem};
+use crate::criterion::{Answer, Criterion, Hull, Problem};
 use crate::monitor::Monitor;
 use crate::number::Numeral;
-use crate::{Distribution, Number, Policy, Result, Settings};
+use crate::{Distribution, Model, Number, Policy, Result, Settings};
+
+/// Of a longer hull, about this many policies are searched for thinly observed pairs.
+const SAMPLED_POLICIES: usize = 200;
 
 pub(crate) struct Question<'a, T> {
+    pub model: &'a Model<T>,
     pub criterion: &'a dyn Criterion<T>,
     pub problem: &'a dyn Problem<T>,
     pub settings: &'a Settings<T>,
@@ -23,6 +27,24 @@ impl<T> Copy for Question<'_, T> {}
 impl<T: Number> Question<'_, T> {
     /// The notices for any answer with this policy. A grid that can move X by more than `spread` comes first.
     pub fn notices(&self, policy: &Policy, spread: f64) -> Result<Vec<String>> {
+        self.notices_among(policy, spread, None)
+    }
+
+    /// The same for an answer that offers every policy of `hull` too.
+    pub fn notices_among(
+        &self,
+        policy: &Policy,
+        spread: f64,
+        hull: Option<&Hull<T>>,
+    ) -> Result<Vec<String>> {
+        let offered = hull.into_iter().flat_map(|hull| {
+            let count = hull.vertices.len();
+            (0..count)
+                .rev()
+                .step_by(1 + count / SAMPLED_POLICIES)
+                .map(|vertex| (&hull.policy(vertex)).into())
+        });
+        let policies = std::iter::once_with(|| policy.into()).chain(offered);
         let moved = self.problem.grid_error();
         let void = (moved > spread).then(|| {
             format!(
@@ -34,6 +56,7 @@ impl<T: Number> Question<'_, T> {
         Ok(void
             .into_iter()
             .chain(self.problem.notices(policy)?)
+            .chain(self.model.notice_on_sampling(policies, self.settings)?)
             .collect())
     }
 

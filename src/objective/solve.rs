@@ -49,7 +49,7 @@ pub(crate) fn solve<T: Number>(question: Question<T>) -> Result<Solution<T>> {
     let found = search(question, settings.method)?;
     let (units, line) = (&found.units, &found.solved.line);
     let answer = found.oracle.postsolve(&found.solved, &found.target)?;
-    let [mean, variance, eta] = units.restore(line);
+    let [mean, mut variance, eta] = units.restore(line);
     let by_route = units.unscaled(
         units.scaled_error(line, answer.error, line.mean.to_float()),
         line,
@@ -61,6 +61,13 @@ pub(crate) fn solve<T: Number>(question: Question<T>) -> Result<Solution<T>> {
     };
     units.certify(&eta, error, || problem.received(&answer.policy))?;
 
+    // A line's mean has the rewards that are earned in no time, so their difference is no variance.
+    if question.model.payments.has_lumps {
+        variance = question
+            .criterion
+            .earnings(&(&answer.policy).into())?
+            .variance;
+    }
     let mut notices = question.notices(&answer.policy, variance.to_float().sqrt())?;
     notices.extend(
         answer
@@ -133,6 +140,7 @@ fn of_bracket<T: Number>(question: Question<T>, found: Bracketed<T>) -> Result<S
             .notice
             .into_iter()
             .chain(unused)
+            .chain(question.notices(&answer.policy, f64::INFINITY)?)
             .chain(question.discards(&answer.policy, &mean)?)
             .collect(),
         mean,

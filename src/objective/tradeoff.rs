@@ -118,18 +118,14 @@ fn noise<T: Number>(line: &Line<T>, at: usize) -> f64 {
     line.errors()[at].min(PROMISE_RELATIVE * [line.size().mean, line.size().second][at])
 }
 
-pub(crate) fn tradeoff<T: Number>(
-    question: Question<T>,
-    model: &Model<T>,
-    other: Other,
-) -> Result<Tradeoff<T>> {
-    let columns = Columns::new(model, other)?;
+pub(crate) fn tradeoff<T: Number>(question: Question<T>, other: Other) -> Result<Tradeoff<T>> {
+    let columns = Columns::new(question.model, other)?;
     let mut hull = question
         .problem
         .walk_against(&columns.reward, &columns.other)?;
     let boldest = hull.policy(hull.vertices.len() - 1);
-    hull.notices
-        .extend(question.notices(&boldest, f64::INFINITY)?);
+    let notices = question.notices_among(&boldest, f64::INFINITY, Some(&hull))?;
+    hull.notices.extend(notices);
     // A vertex that only ties in one mean and loses in the other is no point of the trade-off.
     let exceeds = |a: &Line<T>, b: &Line<T>, at: usize| {
         let [a_value, b_value] = [a, b].map(|line| if at == 0 { &line.mean } else { &line.second });

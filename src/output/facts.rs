@@ -33,6 +33,14 @@ pub fn described<T: Number>(context: &Context<T>) -> Vec<(&'static str, String)>
         ),
     ];
     facts.extend(
+        info.continuous_time
+            .then(|| ("time", "continuous, so rewards are rates".to_owned())),
+    );
+    facts.extend(
+        info.observations
+            .map(|count| ("observations", count.to_string())),
+    );
+    facts.extend(
         context
             .model
             .notices()
@@ -70,6 +78,8 @@ pub fn write_info<T: Number>(
     )?;
     object.field("start", context.start())?;
     object.field("outcome_rewards", info.outcome_rewards)?;
+    object.field("continuous_time", info.continuous_time)?;
+    object.field("observations", info.observations)?;
     object.field("notices", Value::from(context.model.notices()))?;
     object.end()
 }

@@ -115,8 +115,19 @@ impl<T: Number> Context<'_, T> {
     pub fn quantity(&self) -> &'static str {
         if self.settings.horizon.is_some() {
             "total"
+        } else if self.model.payments.is_timed() {
+            "reward rate"
         } else {
             "reward"
+        }
+    }
+
+    /// What a long-run mean is taken per.
+    pub fn step(&self) -> &'static str {
+        if self.model.payments.is_timed() {
+            "unit of time"
+        } else {
+            "step"
         }
     }
 
@@ -147,7 +158,18 @@ impl<T: Number> Context<'_, T> {
                 "the reward per step, weighted by the discount {}",
                 gamma.write()
             ),
-            (None, None) => "the reward per step in the long run".to_owned(),
+            (None, None) => {
+                let unit = self
+                    .model
+                    .time_unit
+                    .iter()
+                    .map(|unit| format!(", which is that of {unit}"));
+                format!(
+                    "the reward per {} in the long run{}",
+                    self.step(),
+                    unit.collect::<String>()
+                )
+            }
         };
         text.extend(
             self.settings
@@ -203,6 +225,7 @@ impl<T: Number> Context<'_, T> {
         object.field("beta", objective.beta().map(json::number))?;
         object.field("variance_only", objective.beta().is_none())?;
         object.field("exact", T::EXACT)?;
+        object.field("continuous_time", self.model.payments.is_timed())?;
         object.field(
             "rewards",
             if *rewards == Rewards::Realized {

@@ -52,8 +52,9 @@ pub fn asymptotic<T: Number>(
             "is infinite: the start leads to classes of different means".to_owned()
         }
         Asymptotic::Finite(variance) => format!(
-            "{}: what each step adds to the variance of a long total",
-            context.shown(variance)
+            "{}: what each {} adds to the variance of a long total",
+            context.shown(variance),
+            context.step()
         ),
     };
     Some(("long totals", format!("asymptotic variance {text}")))

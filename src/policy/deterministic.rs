@@ -54,6 +54,14 @@ impl Policy {
         self.table.is_some() || self.thresholds.as_ref().is_some_and(|own| own.0.by_step)
     }
 
+    /// The pair in each row of a policy with memory.
+    pub(crate) fn remembered_pairs(&self) -> impl Iterator<Item = u32> {
+        let nodes = self.table.iter().flat_map(|table| table.rows::<f64>());
+        nodes
+            .chain(self.thresholds.iter().flat_map(|own| own.0.rows()))
+            .map(|row| row.3)
+    }
+
     /// The pair of a policy with memory after this total, at a step that counts `weight` times.
     pub(crate) fn pair_at(&self, step: usize, state: u32, total: f64, weight: f64) -> Option<u32> {
         match &self.thresholds {

@@ -23,4 +23,6 @@ pub struct Earnings<T = f64> {
     pub occupancy_error_bound: f64,
     /// What it cost.
     pub effort: Effort,
+    /// The visits of each state per step, or per unit of time.
+    pub(crate) visits: Vec<T>,
 }

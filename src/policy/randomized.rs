@@ -6,10 +6,11 @@ use std::sync::Arc;
 use super::Policy;
 use super::draft::PolicyDraft;
 use crate::error::{Fault, Faults, quoted, some_of};
-use crate::model::{Graph, Groups, Labels, Model, Payment, Payments};
+use crate::model::components::recurrent_classes;
+use crate::model::{Graph, Groups, Labels, Model, Payment, Payments, Sojourn};
 use crate::number::accurate_sum;
 use crate::number::tolerance::{SUM_LIMIT, SUM_ROUNDING};
-use crate::{Number, Result, Rewards};
+use crate::{Number, Result, Rewards, Settings};
 
 /// A stationary policy that draws its action anew at every visit of a state.
 #[derive(Clone)]
@@ -177,22 +178,27 @@ impl<T: Number> Model<T> {
             Vec::new(),
             Payments::with_capacity(choices.len()),
         );
+        let mut sojourns = Groups {
+            starts: vec![0],
+            items: Vec::new(),
+        };
         for own in choices.iter() {
-            let weighted = |(pair, chance): &(u32, T)| {
-                let (outcomes, chance) = (self.outcomes(*pair as usize, rewards), chance.clone());
-                outcomes.into_iter().map(move |to| Payment {
-                    probability: calc!(to.probability * chance),
-                    ..to
+            let entries = own.iter().flat_map(|(pair, chance)| {
+                self.graph.entries(*pair as usize).map(move |at| {
+                    (
+                        self.graph.targets[at],
+                        calc!(self.probabilities[at] * chance),
+                    )
                 })
-            };
-            let mut outcomes: Vec<Payment<T>> = own.iter().flat_map(weighted).collect();
-            outcomes.sort_by_key(|outcome| outcome.next);
-            let merged = outcomes.chunk_by(|a, b| a.next == b.next);
+            });
+            let mut entries: Vec<(u32, T)> = entries.collect();
+            entries.sort_by_key(|entry| entry.0);
+            let merged = entries.chunk_by(|a, b| a.0 == b.0);
             let mut row: Vec<(u32, T)> = merged
                 .map(|same| {
                     (
-                        same[0].next,
-                        accurate_sum(same.iter().map(|to| to.probability.clone())),
+                        same[0].0,
+                        accurate_sum(same.iter().map(|entry| entry.1.clone())),
                     )
                 })
                 .collect();
@@ -200,25 +206,106 @@ impl<T: Number> Model<T> {
             graph.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
             graph.pair_starts.push(graph.rows.len() as u32);
             probabilities.extend(row.into_iter().map(|entry| entry.1));
-            payments.push(outcomes);
+            if self.sojourns.is_some() {
+                let outcomes = self.drawn_sojourns(own, rewards);
+                payments.push_timed(&outcomes);
+                sojourns.items.extend(outcomes);
+                sojourns.starts.push(sojourns.items.len() as u32);
+            } else {
+                payments.push(self.drawn_outcomes(own, rewards));
+            }
         }
         let actions = choices
             .iter()
             .map(|own| self.labels.pair_actions[own[0].0 as usize])
             .collect();
+        let mut chain = self.with_pairs(graph, probabilities, payments, actions);
         let mixed = |other: &Vec<T>| {
-            choices
-                .iter()
-                .map(|own| {
-                    accurate_sum(
-                        own.iter()
-                            .map(|(pair, chance)| calc!(chance * other[*pair as usize])),
-                    )
+            let per_visit = |(pair, chance): &(u32, T)| {
+                calc!(chance * other[*pair as usize] * self.payments.span(*pair as usize))
+            };
+            let states = choices.iter().enumerate();
+            states
+                .map(|(state, own)| {
+                    calc!(accurate_sum(own.iter().map(per_visit)) / chain.payments.span(state))
                 })
                 .collect()
         };
-        let mut chain = self.with_pairs(graph, probabilities, payments, actions);
         chain.other = self.other.as_ref().map(mixed);
+        chain.sojourns = self.sojourns.as_ref().map(|_| sojourns);
         Ok(chain)
+    }
+
+    /// The outcomes of a draw among pairs.
+    fn drawn_outcomes(&self, choices: &[(u32, T)], rewards: Rewards) -> Vec<Payment<T>> {
+        let mut outcomes = Vec::new();
+        for (pair, chance) in choices {
+            let own = self.outcomes(*pair as usize, rewards).into_iter();
+            outcomes.extend(own.map(|to| Payment {
+                probability: calc!(to.probability * chance),
+                ..to
+            }));
+        }
+        outcomes.sort_by_key(|outcome| outcome.next);
+        outcomes
+    }
+
+    /// The same in continuous time. The draw is made on each arrival, and holds until the next.
+    fn drawn_sojourns(&self, choices: &[(u32, T)], rewards: Rewards) -> Vec<Sojourn<T>> {
+        let mut outcomes = Vec::new();
+        for (pair, chance) in choices {
+            let expected =
+                (rewards == Rewards::Expected).then(|| self.payments.expected(*pair as usize));
+            for to in self.sojourns.iter().flat_map(|all| all.get(*pair as usize)) {
+                let to = Sojourn {
+                    probability: calc!(to.probability * chance),
+                    ..to.clone()
+                };
+                outcomes.push(expected.iter().fold(to, Sojourn::at_rate));
+            }
+        }
+        outcomes
+    }
+
+    /// If the model is from observations, the notice for an answer that consists of these policies.
+    pub(crate) fn notice_on_sampling(
+        &self,
+        policies: impl IntoIterator<Item = RandomizedPolicy<T>>,
+        settings: &Settings<T>,
+    ) -> Result<Option<String>> {
+        if self.counts.is_none() {
+            return Ok(None);
+        }
+        let (start, mut used) = (
+            self.start_distribution(settings.start.as_ref())?,
+            vec![false; self.graph.rows.len()],
+        );
+        for policy in policies {
+            if let Some(policy) = &policy.with_memory {
+                self.adopt(policy)?
+                    .remembered_pairs()
+                    .for_each(|pair| used[pair as usize] = true);
+                continue;
+            }
+            let chain = self.chain(&policy, settings.rewards)?.graph;
+            let sources = match &start {
+                Some(start) => start.iter().map(|entry| entry.0).collect(),
+                None => recurrent_classes(&chain, &chain.first_pairs()).items,
+            };
+            let (reached, draft) = (chain.reachable(sources), PolicyDraft::new(self));
+            let choices = policy
+                .iter()
+                .flat_map(|(state, own)| own.into_iter().map(move |choice| (state, choice.0)));
+            for (state, pair) in
+                choices.filter_map(|(state, action)| draft.find(state, action).ok())
+            {
+                used[pair as usize] |= reached[state as usize];
+            }
+        }
+        Ok(self.sampling_notice(
+            (0..used.len() as u32)
+                .filter(|&pair| used[pair as usize])
+                .collect(),
+        ))
     }
 }

@@ -11,7 +11,7 @@ use foldhash::quality::FixedState;
 
 use crate::Number;
 use crate::model::components::NONE;
-use crate::model::{Graph, Groups, Labels, Model, Payment, Payments};
+use crate::model::{Graph, Groups, Labels, Model, Payments};
 use crate::number::accurate_sum;
 
 /// A model with one state for each class of bisimilar states.
@@ -151,6 +151,8 @@ impl<T: Number> Refinement<'_, T> {
         };
         payments.first(pair) == payments.first(other)
             && outcomes(pair).eq(outcomes(other))
+            && payments.duration(pair) == payments.duration(other)
+            && payments.lump(pair) == payments.lump(other)
             && second.iter().all(|second| second[pair] == second[other])
             && self.row(pair) == other_row
     }
@@ -172,6 +174,10 @@ impl<T: Number> Merged<T> {
                 .varying(pair)
                 .iter()
                 .for_each(|to| to.probability.feed(&mut hasher));
+            if model.payments.is_timed() {
+                model.payments.duration(pair).feed(&mut hasher);
+                model.payments.lump(pair).feed(&mut hasher);
+            }
             mix(hasher.finish(), model.payments.first(pair).low.to_bits())
         };
         let paid: Vec<u64> = (0..graph.rows.len()).map(paid).collect();
@@ -213,17 +219,7 @@ impl<T: Number> Merged<T> {
                 row.sort_by(|a, b| b.1.order(&a.1));
                 merged.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
                 probabilities.extend(row.into_iter().map(|entry| entry.1));
-                match model.payments.varying(pair) {
-                    [] => payments.push_sure(model.payments.first(pair).clone()),
-                    all => payments.push(
-                        all.iter()
-                            .map(|to| Payment {
-                                next: own.classes[to.next as usize],
-                                ..to.clone()
-                            })
-                            .collect(),
-                    ),
-                }
+                payments.push_copy(&model.payments, pair, |next| own.classes[next as usize]);
                 hashes.push(hash);
                 originals.push(pair);
             }

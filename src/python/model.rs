@@ -18,6 +18,7 @@ use super::options::{Options, named, number};
 use super::policy::Given;
 use super::{Cancelled, Dict, Either, dict, either, interruptible};
 use crate::input::{Disk, Files};
+use crate::model::Weights;
 use crate::objective::curve::stored::splits;
 use crate::{Error, Example, ModelBuilder, Number, ReadOptions, Result};
 
@@ -163,12 +164,13 @@ impl ArraySource {
                 .as_ref()
                 .map(|others| others.get(index).ok_or_else(misfit)?)
                 .transpose()?;
-            let reward: T = reward??;
+
             builder.add(
                 [state?, action?, next?].map(String::as_str),
-                probability??,
-                reward.into(),
+                (Weights::Probabilities, probability??),
+                reward??,
                 other,
+                None,
             );
         }
         builder.build()

@@ -247,10 +247,14 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             .filter(|(_, recurrent)| **recurrent);
         let mut timed = visited
             .map(|(&pair, _)| &lp.columns[pair as usize])
-            .filter(|column| !column.duration.vanishes());
+            .filter(|column| {
+                !(column.duration.vanishes() && column.mean.vanishes() && column.second.vanishes())
+            });
         if let Some(first) = timed.next()
             && timed.all(|other| {
-                other.mean.order(&first.mean).is_eq() && other.second.order(&first.second).is_eq()
+                other.mean.order(&first.mean).is_eq()
+                    && other.second.order(&first.second).is_eq()
+                    && other.duration.vanishes() == first.duration.vanishes()
             })
         {
             return (first.mean.clone(), first.second.clone());

@@ -55,7 +55,10 @@ impl Adaptive {
         largest_reward: f64,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let mut timed = lp.columns.iter().filter(|column| column.duration != 0.0);
+        let mut timed = lp
+            .columns
+            .iter()
+            .filter(|&column| *column != Column::instant());
         let first = timed.next();
         let steps = match (lp.steps, lp.longest_stay.get()) {
             (Some(steps), _) => steps.log2().ceil() as i32,

@@ -5,13 +5,37 @@ use crate::number::accurate_sum;
 use crate::number::tolerance::SAME_TOTAL;
 use crate::{Earnings, Model, Number, Result, Rewards};
 
-/// With the mean g and the bias h of a policy's `chain`, it is the long-run mean of (r − g + h(s′) − h(s))². `None` if
-/// the start leads to classes of different means.
+/// Each outcome of a state: the next state, its chance, and the mean and the variance of its reward less `gain` times
+/// its duration.
+fn excesses<T: Number>(chain: &Model<T>, state: usize, gain: &T) -> Vec<(usize, T, [T; 2])> {
+    match &chain.sojourns {
+        Some(all) => all
+            .get(state)
+            .iter()
+            .map(|to| (to.next as usize, to.probability.clone(), to.excess(gain)))
+            .collect(),
+        None => {
+            let outcomes = chain.outcomes(state, Rewards::Realized).into_iter();
+            outcomes
+                .map(|to| {
+                    (
+                        to.next as usize,
+                        to.probability,
+                        [calc!(to.reward.value - gain), T::zeroed()],
+                    )
+                })
+                .collect()
+        }
+    }
+}
+
+/// With the mean g and the bias h of a policy's `chain`, it is the sum per unit of time of (r − gτ + h(s′) − h(s))², where
+/// a step takes the time τ. `None` if the start leads to classes of different means.
 pub(crate) fn asymptotic_variance<T: Number>(
     chain: &Model<T>,
     own: &Earnings<T>,
 ) -> Result<Option<T>> {
-    let (graph, share) = (&*chain.graph, |state: usize| &own.occupancy[state]);
+    let (graph, share) = (&*chain.graph, |state: usize| &own.visits[state]);
     let (mut stopped, mut excess) = (
         vec![true; graph.state_count()],
         vec![T::zeroed(); graph.state_count()],
@@ -24,16 +48,18 @@ pub(crate) fn asymptotic_variance<T: Number>(
     let several = classes().count() > 1;
     for class in classes() {
         for &state in class {
-            (stopped[state], excess[state]) = (
-                false,
-                calc!(chain.payments.expected(state).value - own.mean),
-            );
+            let outcomes = excesses(chain, state, &own.mean).into_iter();
+            stopped[state] = false;
+            excess[state] =
+                accurate_sum(outcomes.map(|(_, chance, [mean, _])| calc!(chance * mean)));
         }
         let sum = |of: &dyn Fn(usize) -> T| {
             accurate_sum(class.iter().map(|&state| calc!(share(state) * of(state))))
         };
         let size = sum(&|state| excess[state].magnitude()).to_float()
-            + 1e-6 * (sum(&|_| own.mean.magnitude())).to_float();
+            + 1e-6
+                * sum(&|state| calc!(own.mean.magnitude() * chain.payments.duration(state)))
+                    .to_float();
         if several
             && T::slack(SAME_TOTAL * size).below(&sum(&|state| excess[state].clone()).magnitude())
         {
@@ -55,17 +81,11 @@ pub(crate) fn asymptotic_variance<T: Number>(
     )?
     .totals(&excess)?;
     let of_state = |&state: &usize| {
-        let outcomes = chain.outcomes(state, Rewards::Realized);
-        let surprise = |outcome: &crate::model::Payment<T>| {
-            calc!(outcome.reward.value - own.mean + bias[outcome.next as usize] - bias[state])
+        let squared = |(next, chance, [mean, variance]): (usize, T, [T; 2])| {
+            calc!(chance * (calc!(mean + bias[next] - bias[state]).squared() + variance))
         };
         calc!(
-            share(state)
-                * accurate_sum(
-                    outcomes
-                        .iter()
-                        .map(|outcome| calc!(outcome.probability * surprise(outcome).squared()))
-                )
+            share(state) * accurate_sum(excesses(chain, state, &own.mean).into_iter().map(squared))
         )
     };
     Ok(Some(accurate_sum(classes().flatten().map(of_state))))

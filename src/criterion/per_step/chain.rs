@@ -41,8 +41,17 @@ fn class_lines<T: Number>(parts: Decomposition<T>, monitor: &Monitor) -> Result<
     Ok(oracle.lines().cloned().collect())
 }
 
-/// The occupancy of each class, times the chance of ending up there; and a bound on the sum of the errors.
-pub(super) fn shares<T: Number>(
+/// The share of time in each state, from its [visits].
+pub(super) fn shares<T: Number>(chain: &Model<T>, visits: &[T]) -> Vec<T> {
+    let states = visits.iter().enumerate();
+    states
+        .map(|(state, visits)| calc!(visits * chain.payments.duration(state)))
+        .collect()
+}
+
+/// The visits of each state per unit of time in its class, times the chance of ending up there; and a bound on the sum of
+/// the errors of the shares of time.
+pub(super) fn visits<T: Number>(
     chain: &Model<T>,
     settings: &Settings<T>,
     monitor: &Monitor,
@@ -62,17 +71,19 @@ pub(super) fn shares<T: Number>(
             monitor,
         )?;
     }
-    let (mut shares, mut inner_error) = (vec![T::zeroed(); chain.graph.state_count()], 0.0);
+    let (mut visits, mut inner_error) = (vec![T::zeroed(); chain.graph.state_count()], 0.0);
     for (component, chance) in parts.components.iter().zip(&chances) {
-        let (visits, error) = occupancy(&component.lp, monitor)?;
-        component
-            .states
-            .iter()
-            .zip(visits)
-            .for_each(|(&state, share)| shares[state as usize] = calc!(share * chance));
+        let (per_tick, error) = occupancy(&component.lp, monitor)?;
+        for (&state, share) in component.states.iter().zip(per_tick) {
+            let time = match chain.payments.is_instant(state as usize) {
+                true => component.tick.clone(),
+                false => chain.payments.duration(state as usize),
+            };
+            visits[state as usize] = calc!(share * chance / time);
+        }
         inner_error = error.max(inner_error);
     }
-    Ok((shares, outer_error + inner_error))
+    Ok((visits, outer_error + inner_error))
 }
 
 /// The mean and the variance that `policy` earns from each state, in the order of [`Model::states`]. With a
@@ -84,6 +95,8 @@ pub fn state_values<T: Number>(
 ) -> Result<Vec<(T, T)>> {
     settings.validate()?;
     settings.refuse_horizon("the value of each state")?;
+    model.refuse_steps(settings)?;
+    model.refuse_lumps()?;
     let chain = model.chain(policy, settings.rewards)?;
     let (graph, count) = (&chain.graph, chain.graph.state_count());
     let discount = settings

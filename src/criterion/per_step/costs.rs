@@ -24,16 +24,19 @@ pub(crate) enum Costs<T> {
 impl<T: Number> Costs<T> {
     pub fn column(&self, model: &Model<T>, rewards: Rewards, pair: usize) -> Column<T> {
         match self {
-            Self::Moments(scale) => {
-                let (mean, variance) = model.moments(pair, scale, rewards);
-                Column::timed(mean.clone(), calc!(mean * mean + variance))
-            }
+            Self::Moments(scale) => Column::of_moments(model, pair, scale, rewards),
             Self::Against { scale, other } => {
-                let cost = model
-                    .other
-                    .as_ref()
-                    .map_or_else(T::zeroed, |all| other.apply(&all[pair]));
-                Column::timed(model.payments.moments(pair, scale).0, cost)
+                let cost = model.other.as_ref().map_or_else(T::zeroed, |all| {
+                    match model.payments.is_instant(pair) {
+                        true => calc!(all[pair] / other.unit),
+                        false => other.apply(&all[pair]),
+                    }
+                });
+                let mean = Column::timed(model.payments.moments(pair, scale).0, T::zeroed());
+                Column {
+                    second: cost,
+                    ..mean.in_time(model, pair, scale)
+                }
             }
             Self::Shortfall {
                 scale,
@@ -50,6 +53,7 @@ impl<T: Number> Costs<T> {
                     calc!(short / scale.unit + mean_weight * mean),
                     mean.negated(),
                 )
+                .in_time(model, pair, scale)
             }
         }
     }
@@ -91,8 +95,7 @@ pub(super) fn paid<T: Number>(
     } else {
         &[]
     };
-    let sure = varying
-        .is_empty()
+    let sure = (varying.is_empty() && !model.payments.is_instant(pair))
         .then(|| (model.payments.expected(pair).value, T::unit()));
     varying
         .iter()

@@ -1,6 +1,6 @@
 //! The criterion itself, and the evaluation of a stationary policy on its Markov chain.
 
-use super::chain::{for_chain, shares};
+use super::chain::{for_chain, shares, visits};
 use super::costs::Costs;
 use super::notices::received;
 use super::problem::Presolved;
@@ -56,6 +56,7 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
     }
 
     fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>> {
+        self.model.refuse_lumps_at(&self.settings.objective)?;
         let chain = &self.model.chain(policy, self.settings.rewards)?;
         let (settings, classes) = for_chain(chain, self.settings, self.monitor)?;
         let (units, line, error) = self.measure(chain, &settings)?;
@@ -63,10 +64,17 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
         units.certify(&eta, error, || {
             received(chain, &settings, &chain.graph.first_pairs())
         })?;
-        let (occupancy, occupancy_error_bound) = shares(chain, &settings, self.monitor)?;
+        let (visits, occupancy_error_bound) = visits(chain, &settings, self.monitor)?;
+        let occupancy = shares(chain, &visits);
         Ok(Earnings {
             mean,
-            variance,
+            // The line's second moment is of the rates alone, and its mean has the lumps too.
+            variance: if chain.payments.has_lumps {
+                paid(chain, &occupancy, 0.0).variance
+            } else {
+                variance
+            },
+            visits,
             eta,
             error_bound: error + units.output_error(0.0),
             occupancy,
@@ -80,30 +88,36 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
     }
 
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>> {
-        let chain = self.model.chain(policy, self.settings.rewards)?;
-        let (shares, error) = shares(
-            &chain,
-            &for_chain(&chain, self.settings, self.monitor)?.0,
+        self.model.refuse_lumps()?;
+        let chain = &self.model.chain(policy, self.settings.rewards)?;
+        let (visits, error) = visits(
+            chain,
+            &for_chain(chain, self.settings, self.monitor)?.0,
             self.monitor,
         )?;
-        let visited = shares
-            .iter()
-            .enumerate()
-            .filter(|(_, share)| !share.vanishes());
-        let paid = visited.flat_map(|(state, share)| {
-            chain
-                .outcomes(state, Rewards::Realized)
-                .into_iter()
-                .map(move |to| (to.reward.value, calc!(share * to.probability)))
-        });
-        let mut paid: Vec<(T, T)> = paid.collect();
-        paid.sort_by(|a, b| a.0.order(&b.0));
-        let merged = paid.chunk_by(|a, b| a.0 == b.0).map(|same| {
-            (
-                same[0].0.clone(),
-                accurate_sum(same.iter().map(|outcome| outcome.1.clone())),
-            )
-        });
-        Ok(Distribution::new(merged.collect(), None, error, 0.0))
+        Ok(paid(chain, &shares(chain, &visits), error))
     }
+}
+
+/// The distribution of the reward in a chain with these shares of time, whose errors sum to `error`.
+fn paid<T: Number>(chain: &Model<T>, shares: &[T], error: f64) -> Distribution<T> {
+    let visited = shares
+        .iter()
+        .enumerate()
+        .filter(|(_, share)| !share.vanishes());
+    let paid = visited.flat_map(|(state, share)| {
+        chain
+            .outcomes(state, Rewards::Realized)
+            .into_iter()
+            .map(move |to| (to.reward.value, calc!(share * to.probability)))
+    });
+    let mut paid: Vec<(T, T)> = paid.collect();
+    paid.sort_by(|a, b| a.0.order(&b.0));
+    let merged = paid.chunk_by(|a, b| a.0 == b.0).map(|same| {
+        (
+            same[0].0.clone(),
+            accurate_sum(same.iter().map(|outcome| outcome.1.clone())),
+        )
+    });
+    Distribution::new(merged.collect(), None, error, 0.0)
 }

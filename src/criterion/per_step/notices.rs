@@ -9,6 +9,8 @@ pub(crate) const INDIFFERENT: &str = "every policy has the same long-run mean an
 pub(crate) const EPISODIC: &str = "the best policy ends the episode, and so earns 0 in the long run whatever it is \
     paid on the way. Lead the ends of episodes back to the start, or give a discount or a horizon";
 
+const LUMPS: &str = "some rewards are earned in no time. They count towards the mean, and the variance leaves them out";
+
 /// The states that count in what `policy` earns: those that it keeps visiting, or with a discount all that it reaches.
 fn counted<T: Number>(
     model: &Model<T>,
@@ -56,12 +58,17 @@ fn is_indifferent<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result
     let pairs = states
         .filter(|&state| reachable.as_ref().is_none_or(|all| all[state]))
         .flat_map(|state| graph.pairs(state));
-    let mut paid = pairs.filter(|&pair| components.inside[pair]).map(|pair| {
-        (
-            model.moments(pair, &model.scale, settings.rewards),
-            model.other.as_ref().map(|other| &other[pair]),
-        )
-    });
+    let is_free = |pair: usize| {
+        model.payments.is_instant(pair) && model.other.iter().all(|other| other[pair].vanishes())
+    };
+    let mut paid = pairs
+        .filter(|&pair| components.inside[pair] && !is_free(pair))
+        .map(|pair| {
+            (
+                model.moments(pair, &model.scale, settings.rewards),
+                model.other.as_ref().map(|other| &other[pair]),
+            )
+        });
     Ok(paid
         .next()
         .is_some_and(|first| paid.all(|other| other == first)))
@@ -73,7 +80,9 @@ pub(super) fn of<T: Number>(
     settings: &Settings<T>,
     policy: &[u32],
 ) -> Result<Option<&'static str>> {
-    if settings.discount.is_some() || model.graph.rows.len() == model.graph.state_count() {
+    if model.payments.has_lumps {
+        return Ok(Some(LUMPS));
+    } else if settings.discount.is_some() || model.graph.rows.len() == model.graph.state_count() {
         return Ok(None);
     } else if is_indifferent(model, settings)? {
         return Ok(Some(INDIFFERENT));

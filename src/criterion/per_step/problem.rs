@@ -100,6 +100,7 @@ impl<'a, T: Number> Presolved<'a, T> {
 
 impl<T: Number> Problem<T> for Presolved<'_, T> {
     fn units(&self, objective: &Objective<T>) -> Result<Units<T>> {
+        self.original.0.refuse_lumps_at(objective)?;
         Units::of(self.original.0, objective)
     }
 
@@ -108,6 +109,7 @@ impl<T: Number> Problem<T> for Presolved<'_, T> {
     }
 
     fn walk(&self, scale: &Scale<T>, window: &Window<T>, allowed: f64) -> Result<Hull<T>> {
+        self.original.0.refuse_lumps()?;
         self.hull(&Costs::Moments(scale.clone()), None, window, allowed)
     }
 
@@ -140,6 +142,7 @@ impl<T: Number> Problem<T> for Presolved<'_, T> {
     }
 
     fn shortfalls(&self, _alpha: &T, mean_weight: &T) -> Result<Box<dyn Shortfalls<T> + '_>> {
+        self.original.0.refuse_lumps()?;
         let (model, settings) = self.reduced();
         let rewards =
             (0..model.graph.rows.len()).flat_map(|pair| paid(model, settings.rewards, pair));

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use super::chain::{for_chain, shares};
+use super::chain::{for_chain, visits};
 use super::costs::Costs;
 use crate::lp::path::{Line, Target};
 use crate::model::Groups;
@@ -276,7 +276,7 @@ impl<T: Number> Edge<'_, T> {
             let chain = self
                 .model
                 .chain(&self.plain(pairs), self.settings.rewards)?;
-            shares(
+            visits(
                 &chain,
                 &for_chain(&chain, self.settings, self.monitor)?.0,
                 self.monitor,

@@ -83,6 +83,10 @@ impl<'a, T: Number> GainClasses<'a, T> {
                     let first = paid
                         .peek()
                         .cloned()
+                        .filter(|_| {
+                            !model.payments.has_lumps
+                                && !pairs().any(|pair| model.payments.is_instant(pair))
+                        })
                         .filter(|first| first.0.1.vanishes() && paid.all(|other| other == *first));
                     let key = first.map(|((mean, _), other)| {
                         mean.write() + " " + &other.map(T::write).unwrap_or_default()
@@ -330,11 +334,15 @@ impl<'a, T: Number> Router<'a, T> {
         let tied = Groups::new(policy.len(), || tied.iter().copied());
         // A pair that can be repeated gains nothing, or the policy would never arrive.
         let loss = |pair: usize| {
-            (mean - rewards[pair]).max(if model.end_components().inside[pair] {
-                0.0
-            } else {
-                f64::MIN
-            })
+            let payments = &model.payments;
+            let lump = calc!(payments.lump(pair) * payments.span(pair)).to_float();
+            ((mean - rewards[pair]) * payments.duration(pair).to_float() - lump).max(
+                if model.end_components().inside[pair] {
+                    0.0
+                } else {
+                    f64::MIN
+                },
+            )
         };
         // A state that no way from an open one can pass needs no total.
         let mut stopped = vec![true; policy.len()];

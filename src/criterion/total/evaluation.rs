@@ -192,6 +192,7 @@ impl<T: Number> Criterion<T> for Total<'_, T> {
             variance,
             occupancy: Vec::new(),
             classes: Vec::new(),
+            visits: Vec::new(),
             occupancy_error_bound: 0.0,
             effort: self.monitor.effort(),
         })

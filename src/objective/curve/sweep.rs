@@ -117,7 +117,9 @@ pub(crate) fn sweep<T: Number>(question: Question<T>) -> Result<Curve<T>> {
         certify(question, &curve)?;
     }
     let best = curve.optimum();
-    let mut notices = question.notices(&best.policy, best.variance.to_float().sqrt())?;
+    let offered = question.settings.every_beta.then_some(&*curve.hull);
+    let mut notices =
+        question.notices_among(&best.policy, best.variance.to_float().sqrt(), offered)?;
     notices.extend(question.discards(&best.policy, &best.mean)?);
     Ok(curve.with_notices(notices))
 }
