@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::costs::{as_reward, notice_if_cost};
 use crate::error::{Fault, quoted, some_of};
 use crate::model::components::NONE;
-use crate::model::{Outcomes, STAY};
+use crate::model::{Outcomes, STAY, Time};
 use crate::number::Reading;
 use crate::number::tolerance::LEAST_REWARD;
 use crate::{Number, Remedy};
@@ -96,6 +96,10 @@ pub(super) struct Choices<'a, T> {
     choices: Vec<Choice<T>>,
     branches: Vec<(usize, T, Option<Paid<T>>)>,
     deadlocks: Vec<usize>,
+    /// In continuous time, the exit rate of the state in hand; 0 if it takes no time.
+    pub exit_rate: Option<T>,
+    /// The states of a Markov automaton that had a delay beside actions which take no time.
+    preempted: usize,
 }
 
 impl<'a, T: Number> Choices<'a, T> {
@@ -107,11 +111,18 @@ impl<'a, T: Number> Choices<'a, T> {
             choices: Vec::new(),
             branches: Vec::new(),
             deadlocks: Vec::new(),
+            exit_rate: None,
+            preempted: 0,
         }
     }
 
     pub fn has_choice(&self) -> bool {
         !self.choices.is_empty()
+    }
+
+    pub fn forget_choices(&mut self) {
+        self.choices.clear();
+        self.branches.clear();
     }
 
     pub fn choice(&mut self, name: &str, paid: Paid<T>, line: u64) {
@@ -147,10 +158,32 @@ impl<'a, T: Number> Choices<'a, T> {
     pub fn end_state(&mut self, state: usize, paid: &Paid<T>) -> Result<(), Fault> {
         if self.choices.is_empty() {
             self.deadlocks.push(state);
+            self.exit_rate = self.exit_rate.take().map(|_| T::unit());
             self.choice(STAY, Paid::nothing(), 0);
             self.branch(state, T::unit(), None);
         }
         self.make_labels_distinct();
+        // A Markov automaton lists its delay first, and never waits for it where it can act at once.
+        if self.choices.len() > 1 && self.exit_rate.as_ref().is_some_and(|rate| !rate.vanishes()) {
+            self.choices.remove(0);
+            (self.exit_rate, self.preempted) = (Some(T::zeroed()), self.preempted + 1);
+        }
+        // In continuous time a state's reward is a rate, and the others are paid at the jump.
+        let time = self.exit_rate.clone().map(|rate| match rate.vanishes() {
+            true => Time::Duration(rate.into()),
+            false => Time::Exponential {
+                exit_rate: Some(rate),
+                rates: [
+                    Some(as_reward(paid.0.clone(), self.is_cost)),
+                    Some(paid.1.clone().into()),
+                ],
+            },
+        });
+        let paid = if time.is_some() {
+            &Paid::nothing()
+        } else {
+            paid
+        };
         let (outcomes, has_other) = (&mut *self.outcomes, self.has_other);
         let own = outcomes.states.intern_number(state);
         for (index, choice) in self.choices.iter().enumerate() {
@@ -180,15 +213,14 @@ impl<'a, T: Number> Choices<'a, T> {
                         outcomes.describe(own, choice.name)
                     )));
                 }
-                outcomes.set_rewards(reward, has_other.then_some(other));
+                outcomes.set_terms(reward, has_other.then_some(other), time.clone());
                 let next = outcomes.states.intern_number(*target);
                 outcomes
                     .push_numbered([own, choice.name, next], probability.clone(), choice.line)
                     .map_err(fault)?;
             }
         }
-        self.choices.clear();
-        self.branches.clear();
+        self.forget_choices();
         Ok(())
     }
 
@@ -239,6 +271,13 @@ impl<'a, T: Number> Choices<'a, T> {
                 "states with no rows were made absorbing at their state reward, or 0: {states}"
             ));
         }
+        self.outcomes.time_unit = self.exit_rate.map(|_| "the model's rates".to_owned());
+        self.outcomes.notices.extend((self.preempted > 0).then(|| {
+            format!(
+                "states that can act at once do not wait, so their delays were left out: {}",
+                self.preempted
+            )
+        }));
         match initial {
             [] => {}
             [only] => self.outcomes.start = Some(only.to_string()),

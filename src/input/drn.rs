@@ -9,9 +9,23 @@ use crate::error::{Fault, Faults, quoted};
 use crate::model::Outcomes;
 use crate::{Number, Result};
 
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Kind {
+    #[default]
+    Mdp,
+    Dtmc,
+    /// Its rows are rates.
+    Ctmc,
+    Automaton,
+}
+
 #[derive(Default)]
 struct Preamble {
     has_type: bool,
+    kind: Kind,
+    /// The line and the column of the type.
+    type_place: (u64, usize),
+    is_from_prism: bool,
     /// The line of names, as it stands.
     reward_models: String,
     placeholders: HashMap<String, String>,
@@ -25,14 +39,19 @@ impl Preamble {
             Err((
                 value,
                 format!(
-                    "{what} models are not supported; export an MDP or a DTMC with plain numbers"
+                    "{what} models are not supported; export an MDP, a Markov chain or a Markov automaton with plain numbers"
                 ),
             ))
         };
         match (section, value.to_lowercase().as_str()) {
-            ("@type", "mdp" | "dtmc") => self.has_type = true,
+            ("@type", "mdp") => self.has_type = true,
+            ("@type", "dtmc") => (self.has_type, self.kind) = (true, Kind::Dtmc),
+            ("@type", "ctmc") => (self.has_type, self.kind) = (true, Kind::Ctmc),
+            ("@type", "ma" | "markov automaton") => {
+                (self.has_type, self.kind) = (true, Kind::Automaton)
+            }
             ("@type", "pomdp") => return refuse("partially observable"),
-            ("@type", "ctmc" | "ma" | "markov automaton") => return refuse("continuous-time"),
+
             ("@type", _) => return refuse(&quoted(value)),
             ("@value_type", kind) if kind.contains("interval") => return refuse("interval"),
             ("@value_type", kind) if kind.contains("parametric") || kind.contains("function") => {
@@ -66,8 +85,9 @@ impl Preamble {
 
     fn read(source: &mut Source) -> Result<Self> {
         let (mut preamble, mut open) = (Self::default(), None::<String>);
-        while let Some((line, _)) = source.next_line()? {
+        while let Some((line, number)) = source.next_line()? {
             let text = line.trim();
+            preamble.is_from_prism |= text.eq_ignore_ascii_case("// Exported by prism");
             let done = match open.take() {
                 open_section
                     if text.starts_with("//")
@@ -113,6 +133,9 @@ impl Preamble {
                 }
                 _ => {
                     let (section, value) = text.split_once(':').unwrap_or((text, ""));
+                    if section.trim() == "@type" && !value.trim().is_empty() {
+                        preamble.type_place = (number, tokens::column(line, value.trim()));
+                    }
                     preamble
                         .set(section.trim(), value.trim())
                         .map_err(|flaw| (tokens::column(line, flaw.0), flaw.1))
@@ -126,17 +149,24 @@ impl Preamble {
     }
 
     /// The reward models, if a bracket has this many values. A name may be empty, so Storm puts a space after each
-    /// and PRISM one between them; such a model answers to its position.
+    /// and PRISM one between them; such a model answers to its position. PRISM lists them from last to first.
     fn models(&self, values: usize) -> Vec<[String; 2]> {
         let words: Vec<&str> = self.reward_models.split_whitespace().collect();
         let spaced: Vec<&str> = self.reward_models.split(' ').collect();
         let fits =
             words.len() < values && values <= spaced.len() && spaced[values..].concat().is_empty();
         let names = if fits { &spaced[..values] } else { &words[..] };
+        let position = |at: usize| {
+            if self.is_from_prism {
+                names.len() - at
+            } else {
+                at + 1
+            }
+        };
         names
             .iter()
-            .zip(1..)
-            .map(|(&name, place): (_, usize)| [name.to_owned(), place.to_string()])
+            .enumerate()
+            .map(|(at, &name)| [name.to_owned(), position(at).to_string()])
             .collect()
     }
 
@@ -229,6 +259,32 @@ impl<T: Number> Body<'_, T> {
         })
     }
 
+    /// In continuous time, reads the `!RATE` that begins `rest`. Returns what follows.
+    fn exit_rate<'a>(&mut self, state: usize, rest: &'a str) -> Parsed<'a, &'a str> {
+        if matches!(self.preamble.kind, Kind::Mdp | Kind::Dtmc) {
+            return Ok(rest);
+        }
+        let Some(rest) = rest.strip_prefix('!') else {
+            let (line, column) = self.preamble.type_place;
+            let message = format!(
+                "continuous-time models give each state an exit rate, as in `state {state} !2.5`, but state {state} has none"
+            );
+            self.fatal = Some(Fault::new(message).on_line(line).in_column(column));
+            return Ok(rest);
+        };
+        let (text, rest) = rest.split_at(rest.find([' ', '\t', '[']).unwrap_or(rest.len()));
+        self.model.exit_rate = Some(self.preamble.number(text, tokens::rate::<T>)?);
+        Ok(rest.trim_ascii_start())
+    }
+
+    /// The exit rate, if the rows are rates.
+    fn total_rate(&self) -> Option<&T> {
+        self.model
+            .exit_rate
+            .as_ref()
+            .filter(|_| self.preamble.kind == Kind::Ctmc)
+    }
+
     fn begin_state<'a>(&mut self, rest: &'a str) -> Parsed<'a> {
         self.end_state();
         let (id, rest) = rest.split_at(
@@ -241,7 +297,7 @@ impl<T: Number> Body<'_, T> {
         if !self.seen.insert(state) {
             return Err((id, format!("state {state} is listed twice; keep one")));
         }
-        let rest = rest.trim_ascii_start();
+        let rest = self.exit_rate(state, rest.trim_ascii_start())?;
         let (_, list, labels) = if rest.starts_with('[') {
             bracket(rest)?
         } else {
@@ -310,16 +366,17 @@ impl<T: Number> Body<'_, T> {
                 tokens::state(text[..at].trim_ascii_end(), self.preamble.states)?,
                 text[at + 1..].trim_ascii_start(),
             );
-            let read = || {
-                self.preamble.number(
-                    value.split("//").next().unwrap_or(value).trim(),
-                    tokens::probability::<T>,
-                )
+            let read = |parse: fn(&str) -> Parsed<T>| {
+                self.preamble
+                    .number(value.split("//").next().unwrap_or(value).trim(), parse)
             };
-            let probability = if value == "1" {
-                T::unit()
-            } else {
-                self.probabilities.get(value, read)?
+            let probability = match self.total_rate() {
+                Some(total) if total.vanishes() => T::zeroed(),
+                Some(total) => calc!(read(tokens::rate)? / total),
+                None if value == "1" => T::unit(),
+                None => self
+                    .probabilities
+                    .get(value, || read(tokens::probability))?,
             };
             self.model.branch(target, probability, None);
         } else {
@@ -333,6 +390,9 @@ impl<T: Number> Body<'_, T> {
     }
 
     fn end_state(&mut self) {
+        if self.total_rate().is_some_and(T::vanishes) {
+            self.model.forget_choices();
+        }
         if let Some((state, paid)) = self.state.take()
             && let Err(fault) = self.model.end_state(state, &paid)
         {
@@ -450,6 +510,12 @@ pub(super) fn read<T: Number>(
         }
         picked.among(&models, &name, &mut body.model.outcomes.notices)?;
     }
+    let loses_rewards =
+        body.preamble.is_from_prism && matches!(body.preamble.kind, Kind::Dtmc | Kind::Ctmc);
+    body.model.outcomes.notices.extend(loses_rewards.then(|| {
+        "PRISM's DRN of a Markov chain gives each step the reward of its first transition. If the program has \
+         transition rewards, export it as .umb or .pexp, which keep them".to_owned()
+    }));
     body.name_states();
     body.model.finish(&body.initial);
     outcomes.notices.extend(source.notice());

@@ -74,6 +74,19 @@ pub(super) fn probability<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
     }
 }
 
+pub(super) fn rate<T: Number>(text: &str) -> Result<T, Flaw<'_>> {
+    let sound = |rate: T| {
+        if rate.below(&T::zeroed()) {
+            Err("is negative; it must be 0 or more")
+        } else {
+            Ok(rate)
+        }
+    };
+    T::read(text)
+        .and_then(sound)
+        .map_err(|cause| (text, format!("the rate {} {cause}", quoted(text))))
+}
+
 /// A reward or a cost, in its own sign.
 pub(super) fn reward<T: Number>(text: &str, is_cost: bool) -> Result<Reading<T>, Flaw<'_>> {
     T::read_fully(text)

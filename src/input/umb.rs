@@ -14,6 +14,8 @@ use crate::model::{MAX_OUTCOMES, Outcomes};
 use crate::number::{Numeral, Reading, from_integers};
 use crate::{Number, Result};
 
+const RATES: &str = "state-to-exit-rate.bin";
+
 type Checked<V> = std::result::Result<V, String>;
 
 #[derive(Deserialize)]
@@ -40,6 +42,8 @@ struct System {
     observations: u64,
     #[serde(rename = "branch-probability-type")]
     probability: Option<Type>,
+    #[serde(rename = "exit-rate-type")]
+    exit_rate: Option<Type>,
 }
 
 #[derive(Deserialize)]
@@ -66,6 +70,10 @@ fn member<'a>(
         )),
         found => Ok(found.map(Vec::as_slice)),
     }
+}
+
+fn is_marked(marks: &[u8], state: usize) -> bool {
+    marks[state / 8] >> (state % 8) & 1 == 1
 }
 
 fn word(bytes: &[u8], at: usize) -> usize {
@@ -198,7 +206,7 @@ fn action_names(members: &Members, count: usize) -> Checked<Vec<&str>> {
         .collect()
 }
 
-/// Each state's valuation, if all have the same Booleans and whole numbers.
+/// Each state's Booleans and whole numbers, if all states have the same variables.
 fn valuations(members: &Members, index: &Value, states: usize) -> Option<Vec<String>> {
     let [class] = &index["valuations"]["states"]["classes"].as_array()?[..] else {
         return None;
@@ -209,8 +217,14 @@ fn valuations(members: &Members, index: &Value, states: usize) -> Option<Vec<Str
         let size = variable["padding"]
             .as_u64()
             .or(variable["type"]["size"].as_u64())
-            .unwrap_or(if kind == Some("bool") { 1 } else { 64 });
-        if variable.get("padding").is_none() {
+            .unwrap_or(match kind {
+                Some("bool") => 1,
+                Some("rational") => 128,
+                _ => 64,
+            });
+        if variable.get("padding").is_none()
+            && !matches!(kind, Some("double" | "rational") if variable["is-optional"] != true)
+        {
             let kind = kind.filter(|kind| {
                 ["bool", "uint", "int"].contains(kind)
                     && (1..=64).contains(&size)
@@ -266,15 +280,22 @@ fn read_index(members: &Members) -> Checked<(Value, System, BTreeMap<String, Rew
     let system = System::deserialize(&index["transition-system"]).map_err(broken)?;
     let rewards: Option<BTreeMap<String, Reward>> =
         Deserialize::deserialize(&index["annotations"]["rewards"]).map_err(broken)?;
-    let refuse = |what: &str| Err(format!("{what} are not supported; export an MDP or a DTMC"));
+    let refuse = |what: &str| {
+        Err(format!(
+            "{what} are not supported; export an MDP, a Markov chain or a Markov automaton"
+        ))
+    };
     let most = system
         .states
         .max(system.choices)
         .max(system.branches)
         .max(system.actions);
     match rewards.filter(|rewards| !rewards.is_empty()) {
-        _ if system.time != "discrete" => {
-            refuse("continuous-time models (CTMCs and Markov automata)")
+        _ if system.time != "discrete" && system.exit_rate.is_none() => {
+            refuse("continuous-time models without exit rates")
+        }
+        _ if system.time == "stochastic" && system.choices > system.states => {
+            refuse("continuous-time models with a choice of delays")
         }
         _ if system.players > 1 => refuse("games of several players"),
         _ if system.observations > 0 => refuse("partially observable models"),
@@ -375,8 +396,35 @@ fn read_states<T: Number>(
         member(members, "actions/choices/values.bin", system.choices, 4)?,
         action_names(members, system.actions)?,
     );
+    let kind = system
+        .exit_rate
+        .as_ref()
+        .filter(|_| system.time != "discrete");
+    let rates = kind.map(|kind| {
+        Numbers::<T>::new(members, RATES.into(), kind, system.states)?
+            .ok_or(format!("{RATES} is missing"))
+    });
+    let (mut rates, markovian) = (
+        rates.transpose()?,
+        member(
+            members,
+            "state-is-markovian.bin",
+            system.states.div_ceil(64),
+            8,
+        )?,
+    );
     for state in 0..system.states {
-        for choice in choices.of(state) {
+        if let Some(rates) = &mut rates {
+            let rate = rates.get(state)?.value;
+            if rate.below(&T::zeroed()) {
+                return Err(format!("{RATES}, item {state}: the rate is negative"));
+            }
+            let is_instant = markovian.is_some_and(|marks| !is_marked(marks, state));
+            model.exit_rate = Some(if is_instant { T::zeroed() } else { rate });
+        }
+        let is_left =
+            system.time != "stochastic" || model.exit_rate.iter().all(|rate| !rate.vanishes());
+        for choice in choices.of(state).filter(|_| is_left) {
             let action = actions.map_or(0, |bytes| {
                 u32::from_le_bytes(bytes.as_chunks().0[choice]) as usize
             });
@@ -419,6 +467,6 @@ fn read_states<T: Number>(
         8,
     )?;
     Ok((0..system.states)
-        .filter(|state| marks.is_some_and(|marks| marks[state / 8] >> (state % 8) & 1 == 1))
+        .filter(|&state| marks.is_some_and(|marks| is_marked(marks, state)))
         .collect())
 }

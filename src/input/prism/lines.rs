@@ -37,6 +37,11 @@ fn each_line(
     faults.finish()
 }
 
+/// Whether a line is the model's type, with which Storm's files may begin.
+fn is_type(words: &[&str]) -> bool {
+    matches!(words, [only] if ["mdp", "dtmc"].iter().any(|name| only.eq_ignore_ascii_case(name)))
+}
+
 fn misshapen<'a>(words: &[&'a str], form: &str) -> Flaw<'a> {
     (
         words[0],
@@ -259,6 +264,9 @@ impl<T: Number> Transitions<T> {
         let (name, mut claimed, mut found, mut rewards) =
             (source.name.clone(), None, 0, vec![None; self.states]);
         each_line(source, |words, _| {
+            if found == 0 && is_type(words) {
+                return Ok(());
+            }
             let &[state, value] = words else {
                 return Err(misshapen(words, "state reward"));
             };
@@ -290,7 +298,9 @@ impl<T: Number> Transitions<T> {
         let (mut rewards, mut unnamed, mut is_first) =
             (vec![None; self.all.len()], Vec::new(), true);
         each_line(source, |words, line| {
-            if std::mem::take(&mut is_first)
+            if is_first && is_type(words) {
+                return Ok(());
+            } else if std::mem::take(&mut is_first)
                 && words.len() == 2 + usize::from(self.shape.has_choices)
                 && !words[1].contains(':')
             {
