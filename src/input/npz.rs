@@ -17,6 +17,30 @@ const LAYOUTS: [(&str, [usize; 3]); 3] = [
     ("actions-last", [0, 2, 1]),
 ];
 
+/// The shortest decimal that rounds to a float16.
+fn half_precision(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023));
+    let unit = 2f64.powi(exponent.max(1) - 25);
+    let size = match exponent {
+        0 => fraction * unit,
+        31 => {
+            if fraction == 0.0 {
+                f64::INFINITY
+            } else {
+                f64::NAN
+            }
+        }
+        _ => (1024.0 + fraction) * unit,
+    };
+    let mut decimals = (0..5).filter_map(|digits| format!("{size:.digits$e}").parse::<f64>().ok());
+    let size = decimals
+        .find(|near| {
+            (near - size).abs() < unit / 4.0 + if fraction > 0.0 { unit / 4.0 } else { 0.0 }
+        })
+        .unwrap_or(size);
+    if bits >> 15 == 1 { -size } else { size }
+}
+
 /// An array of real numbers, as `.npy` has it.
 struct Array<'a> {
     name: &'a str,
@@ -47,7 +71,7 @@ impl<'a> Array<'a> {
         );
         if !matches!(
             kind,
-            ('<' | '>' | '|', 'f', 4 | 8) | ('<' | '>' | '|', 'i' | 'u' | 'b', 1 | 2 | 4 | 8)
+            ('<' | '>' | '|', 'f', 2 | 4 | 8) | ('<' | '>' | '|', 'i' | 'u' | 'b', 1 | 2 | 4 | 8)
         ) {
             return Err(format!(
                 "{name} has the type {}, not real numbers; objects are never unpickled. Save it with astype(float)",
@@ -100,6 +124,7 @@ impl<'a> Array<'a> {
             item.rev().fold(0, shift)
         };
         let whole = match (kind, size) {
+            ('f', 2) => return (half_precision(bits as u16), None),
             ('f', 4) => return (f32::from_bits(bits as u32).into(), None),
             ('f', _) => return (f64::from_bits(bits), None),
             ('i', _) => i128::from((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)),
@@ -112,31 +137,46 @@ impl<'a> Array<'a> {
     fn number<T: Number>(&self, index: &[usize]) -> Result<T, String> {
         let text = match self.get(index) {
             (value, _) if !T::EXACT && value.is_finite() => return Ok(T::from_float(value)),
+            (value, None) if self.kind.2 == 4 => (value as f32).to_string(),
             (value, whole) => whole.map_or_else(|| value.write(), |whole| whole.to_string()),
         };
         T::read(&text).map_err(|cause| format!("{}{index:?}: the value {text} {cause}", self.name))
     }
 
-    /// The index for an outcome in an array by state, by state and action, or shaped like the transitions.
-    fn index(&self, [state, action, _]: [usize; 3], whole: [usize; 3]) -> Vec<usize> {
-        if self.shape.len() == 3 {
-            whole.to_vec()
-        } else {
-            [state, action][..self.shape.len()].to_vec()
+    /// The index for an outcome in an array by state, by state and action in either order, or shaped like the transitions.
+    fn index(&self, [state, action]: [usize; 2], states: usize, whole: [usize; 3]) -> Vec<usize> {
+        match self.shape[..] {
+            [_, _, _] => whole.to_vec(),
+            [first, _] if first != states => vec![action, state],
+            _ => [state, action][..self.shape.len()].to_vec(),
         }
     }
 }
 
-fn find<'a>(members: &'a Members, names: &[&str]) -> Result<Option<Array<'a>>, String> {
-    let named = |wanted: &&str| {
+/// The first array that `fits` and has one of these names; failing that, in another case; failing that, any that has one.
+fn find<'a>(
+    members: &'a Members,
+    names: &[&str],
+    fits: fn(&Array) -> bool,
+) -> Result<Option<Array<'a>>, String> {
+    let arrays = || {
         members
             .iter()
-            .find(|(name, _)| name.trim_end_matches(".npy").eq_ignore_ascii_case(wanted))
+            .map(|(name, bytes)| (name.trim_end_matches(".npy"), bytes))
     };
-    names
+    let exact = names
         .iter()
-        .find_map(named)
-        .map(|(name, bytes)| Array::new(name.trim_end_matches(".npy"), bytes))
+        .flat_map(|wanted| arrays().filter(move |own| own.0 == *wanted));
+    let near = names
+        .iter()
+        .flat_map(|wanted| arrays().filter(|own| own.0.eq_ignore_ascii_case(wanted)));
+    let mut found = exact
+        .chain(near)
+        .map(|(name, bytes)| Array::new(name, bytes));
+    found
+        .clone()
+        .find(|array| array.as_ref().is_ok_and(fits))
+        .or_else(|| found.next())
         .transpose()
 }
 
@@ -146,26 +186,30 @@ pub(super) fn read<T: Number>(
     outcomes: &mut Outcomes<T>,
 ) -> Result<(), Fault> {
     let held = some_of(members.keys().map(|name| name.trim_end_matches(".npy")));
-    let needed = |names: &[&str]| {
+    let has_axes: fn(&Array) -> bool = |array| !array.shape.is_empty();
+    let needed = |names: &[&str], fits| {
         let missing = || {
             format!(
                 "the archive has no array {}, only {held}; save it with numpy.savez(FILE, P=P, R=R)",
                 quoted(names[0])
             )
         };
-        find(members, names)
+        find(members, names, fits)
             .and_then(|found| found.ok_or_else(missing))
             .map_err(Fault::new)
     };
-    let transitions = needed(&["P", "transitions", "transition", "T", "Q", "arr_0"])?;
+    let transitions = needed(
+        &["P", "transitions", "transition", "T", "Q", "arr_0"],
+        |array| array.shape.len() == 3,
+    )?;
     let rewards = options.reward_model.as_deref().map_or_else(
-        || needed(&["R", "rewards", "reward", "arr_1"]),
-        |name| needed(&[name]),
+        || needed(&["R", "rewards", "reward", "arr_1"], has_axes),
+        |name| needed(&[name], has_axes),
     )?;
     let other = options
         .other_reward
         .as_deref()
-        .map(|name| needed(&[name]))
+        .map(|name| needed(&[name], has_axes))
         .transpose()?;
     let arrays = [Some(&transitions), Some(&rewards), other.as_ref()];
     let unused = members
@@ -191,7 +235,10 @@ pub(super) fn read<T: Number>(
             && shape.len() == 3
             && shape[axes[0]] == shape[axes[2]]
             && arrays.iter().flatten().all(|array| {
-                array.shape == *shape || array.shape == by_pair() || array.shape == by_pair()[..1]
+                array.shape == *shape
+                    || array.shape == by_pair()
+                    || array.shape.iter().rev().eq(&by_pair())
+                    || array.shape == by_pair()[..1]
             })
     };
     let axes = match LAYOUTS.iter().filter(fits).collect::<Vec<_>>()[..] {
@@ -225,7 +272,7 @@ pub(super) fn read<T: Number>(
         };
         let chance = |next: usize| transitions.get(&whole(next)).0;
         let mut push = |next: usize| {
-            let own = |array: &Array| array.index([state, action, next], whole(next));
+            let own = |array: &Array| array.index([state, action], states, whole(next));
             let is_forbidden = as_reward(rewards.get(&own(&rewards)).0.into(), options.minimize)
                 .value
                 == f64::NEG_INFINITY;
@@ -258,7 +305,13 @@ pub(super) fn read<T: Number>(
                 0,
             )
         };
-        if !(0..states).all(|next| chance(next).is_nan()) {
+        // The row of an action that is ruled out may hold anything.
+        let reward = rewards
+            .get(&rewards.index([state, action], states, whole(state)))
+            .0;
+        let is_ruled_out = rewards.shape.len() < 3
+            && as_reward(reward.into(), options.minimize).value == f64::NEG_INFINITY;
+        if !is_ruled_out && !(0..states).all(|next| chance(next).is_nan()) {
             (0..states)
                 .filter(|&next| !(-NEGATIVE_ROUNDING..=0.0).contains(&chance(next)))
                 .try_for_each(&mut push)

@@ -144,8 +144,9 @@ pub(crate) const SUM_ROUNDING: f64 = 1e-6;
 /// A long row in single precision may drift by this for each of its entries.
 pub(crate) const SINGLE_PRECISION: f64 = f32::EPSILON as f64 / 2.0;
 
-/// A probability this little below 0 is what 1 − 0.9 − 0.1 leaves in floats, and counts as 0.
-pub(crate) const NEGATIVE_ROUNDING: f64 = 1e-14;
+/// A probability this little below 0 is what 1 − 0.9 − 0.1 leaves in single precision, and counts as 0. The rest
+/// of its row then sums to 1 within `SUM_ROUNDING`.
+pub(crate) const NEGATIVE_ROUNDING: f64 = SUM_ROUNDING / 2.0;
 
 /// A sum further off must be explained by the decimals written (0.333 three times), and be within this of 1.
 pub(crate) const SUM_LIMIT: f64 = 5e-3;
@@ -264,3 +265,6 @@ pub(crate) const CVAR_FRONTIER_GAP: f64 = 5e-3;
 
 /// An endless episode is followed until it goes on with less than this chance.
 pub(crate) const NEGLIGIBLE_CHANCE: f64 = 1e-13;
+
+/// Rules may exchange two actions whose advantages differ by this share of η's terms: a tenth of the promise.
+pub(crate) const TIED_ACTIONS: f64 = 1e-10;
