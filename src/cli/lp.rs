@@ -8,6 +8,9 @@ use crate::{LinearProgram, Number, Result};
 /// Solvers drop entries below 1e-9, and count a row as met within 1e-7 or 1e-6.
 const TINY_ENTRY: f64 = 1e-6;
 
+/// HiGHS's default `infinite_cost`.
+const INFINITE_COST: f64 = 1e20;
+
 #[derive(clap::Args)]
 pub struct Lp {
     /// The pseudo mean
@@ -48,6 +51,10 @@ impl Job for Lp {
  or take them for met, unless told not to"
                 ),
             )
+        }));
+        let largest = lp.largest_cost();
+        lines.extend((largest >= INFINITE_COST).then(|| {
+            ("notice", format!("costs go up to {largest:.0e}, and HiGHS and other solvers take those from 1e20 as infinite; give the rewards a larger unit"))
         }));
         session.finish(vec![(path, Box::new(|out| lp.write_mps(out)))], None, lines)
     }
