@@ -124,6 +124,7 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
         counts: (!counts.is_empty()).then_some(counts),
         outcome_count,
         start: given.start,
+        variable_names: Vec::new(),
         notices: given.notices,
         end_components: OnceLock::new(),
     };

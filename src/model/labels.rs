@@ -9,6 +9,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::components::NONE;
+use super::spelling::renamed_dates;
 
 /// Numbers distinct texts in the order of their first appearance.
 #[derive(Debug, Default)]
@@ -116,7 +117,8 @@ impl Labels {
             self.states.iter().for_each(|state| _ = index.intern(state));
             index
         });
-        index.find(label).or_else(|| {
+        let renamed = || renamed_dates(label).find_map(|label| index.find(&label));
+        index.find(label).or_else(renamed).or_else(|| {
             let known = self.by_valuation.get_or_init(|| {
                 let mut known = HashMap::new();
                 for (valuation, state) in self.valuations.iter().zip(0..) {

@@ -17,9 +17,10 @@ pub(crate) mod reach;
 mod rewards;
 pub(crate) mod routing;
 mod rows;
-mod spelling;
+pub(crate) mod spelling;
 mod sums;
 mod time;
+pub(crate) mod variables;
 
 use std::sync::{Arc, OnceLock};
 
@@ -29,6 +30,7 @@ pub(crate) use components::EndComponents;
 
 pub use families::Example;
 pub(crate) use graph::{Graph, Groups};
+pub use variables::Variable;
 
 pub(crate) use labels::{Interner, Labels};
 
@@ -61,6 +63,7 @@ pub struct Model<T = f64> {
     pub(crate) scale: Scale<T>,
     outcome_count: usize,
     pub(crate) start: Option<String>,
+    variable_names: Vec<String>,
     notices: Vec<String>,
     end_components: OnceLock<EndComponents>,
 }
@@ -348,6 +351,7 @@ impl<T: Number> Model<T> {
             time_unit: None,
             counts: None,
             start: None,
+            variable_names: Vec::new(),
             notices: Vec::new(),
             end_components: OnceLock::new(),
         }

@@ -9,14 +9,11 @@ use crate::error::quoted;
 use super::outcomes::Outcomes;
 use crate::number::Number;
 
-/// A label without what two spellings of one state may differ in: case, width, spaces, the form of a number, and
-/// the types that NumPy prints.
+/// A label without what two spellings of one state may differ in. It is a list of words and numbers; their case and
+/// width, the brackets, quotes and separators around them, the types that NumPy prints, the form and the rounding of a
+/// number, and the zeros that end a time do not count.
 fn loose(label: &str) -> String {
-    let mut text: String = label
-        .nfkc()
-        .filter(|c| !c.is_whitespace())
-        .flat_map(char::to_lowercase)
-        .collect();
+    let mut text: String = label.nfkc().flat_map(char::to_lowercase).collect();
     while let Some((before, rest)) = text.split_once("np.").or_else(|| text.split_once("numpy.")) {
         let Some((value, after)) = rest
             .split_once('(')
@@ -26,20 +23,122 @@ fn loose(label: &str) -> String {
         };
         text = [before, value, after].concat();
     }
-    let number = |part: &str| match part.parse::<f64>() {
-        Ok(number) if part.len() < 16 && !part.contains('e') => (number + 0.0).to_string(),
-        _ => part.trim_matches(['\'', '"']).to_owned(),
-    };
-    match text
-        .strip_prefix(['(', '['])
-        .and_then(|rest| rest.strip_suffix([')', ']']))
-    {
-        Some(inner) => format!(
-            "({})",
-            inner.split(',').map(number).collect::<Vec<_>>().join(",")
-        ),
-        None => number(&text.replace(',', ".")),
+    let with_point = text.replace(',', ".");
+    if let Some(moment) = moment(&text) {
+        return moment;
+    } else if let Some(number) = number(&with_point) {
+        return number;
     }
+    let parts = text.split(|c: char| c.is_whitespace() || ",;()[]{}'\"".contains(c));
+    let is_list = text.starts_with(['(', '[', '{']) || text.contains([',', ';']);
+    let parts = parts
+        .filter(|part| !part.is_empty())
+        .map(|part| number(part).unwrap_or_else(|| part.to_owned()));
+    parts
+        .collect::<Vec<_>>()
+        .join(if is_list { "," } else { "" })
+}
+
+/// A number in one form. Whole ones keep every digit, as they may be codes. Others keep what single precision does.
+fn number(text: &str) -> Option<String> {
+    let value = text.parse::<f64>().ok().filter(|value| value.is_finite())?;
+    let is_code = text.len() > 15 && !text.contains(['.', 'e']);
+    let is_remainder = value.abs() < 1e-12 && text.len() > 12;
+    let digits = 7.max(value.abs().log10().ceil() as i32 + 3).clamp(7, 17) as usize;
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().ok()?;
+    (!is_code).then(|| (if is_remainder { 0.0 } else { rounded + 0.0 }).to_string())
+}
+
+/// A date, a time or a span of days as its numbers, without the zeros at the end.
+fn moment(text: &str) -> Option<String> {
+    let is_date = matches!(text.as_bytes(), [_, _, _, _, b'-' | b'/', _, ..])
+        && text.matches(['-', '/']).count() >= 2;
+    let rest = text.replace("days", "").replace("day", "");
+    let is_moment = (is_date || text.contains(':') || text.contains(" day"))
+        && rest
+            .chars()
+            .all(|c| c.is_ascii_digit() || "-/:.+ tz,".contains(c));
+    is_moment.then_some(())?;
+    let numbers = rest
+        .split(|c: char| !c.is_ascii_digit())
+        .filter(|part| !part.is_empty());
+    let numbers: Vec<&str> = numbers.map(|part| part.trim_start_matches('0')).collect();
+    Some(format!(
+        "{}:{}",
+        if text.starts_with('-') { "-" } else { "" },
+        numbers.join(":").trim_end_matches(':')
+    ))
+}
+
+/// The label of a span of `days`: hours, minutes and seconds.
+pub(crate) fn time_label(days: f64) -> String {
+    let milliseconds = (days.abs() * 86_400_000.0).round() as u64;
+    let (seconds, sign) = (milliseconds / 1000, if days < 0.0 { "-" } else { "" });
+    let clock = format!(
+        "{sign}{:02}:{:02}:{:02}.{:03}",
+        seconds / 3600,
+        seconds / 60 % 60,
+        seconds % 60,
+        milliseconds % 1000
+    );
+    clock.trim_end_matches(".000").to_owned()
+}
+
+/// The label of a spreadsheet's date, which counts days from 1900 or from 1904: `2025-01-31`, with the time unless it is midnight.
+pub(crate) fn date_label(serial: f64, counts_from_1904: bool) -> String {
+    let serial = (serial * 86_400_000.0).round() / 86_400_000.0;
+    if !(1.0..3e6).contains(&serial) {
+        return time_label(serial);
+    }
+    // The count from 1900 has a 29 February that never was.
+    let mut day = serial as u32 + if counts_from_1904 { 1460 } else { 0 }
+        - if counts_from_1904 {
+            0
+        } else {
+            1 + u32::from(serial >= 60.0)
+        };
+    let (mut year, mut month) = (1900, 1);
+    loop {
+        let is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        let length = [
+            31,
+            28 + u32::from(is_leap),
+            31,
+            30,
+            31,
+            30,
+            31,
+            31,
+            30,
+            31,
+            30,
+            31,
+        ][month - 1];
+        if day < length {
+            break;
+        }
+        (day, year, month) = (day - length, year + month / 12, month % 12 + 1);
+    }
+    let time = Some(time_label(serial.fract())).filter(|_| serial.fract() > 0.0);
+    format!(
+        "{year}-{month:02}-{:02}{}",
+        day + 1,
+        time.map_or(String::new(), |time| format!(" {time}"))
+    )
+}
+
+/// What a label may be called now, if a release wrote it for a date: `date 45658`.
+pub(crate) fn renamed_dates(label: &str) -> impl Iterator<Item = String> {
+    let serial = label
+        .strip_prefix("date ")
+        .and_then(|serial| serial.parse::<f64>().ok());
+    serial.into_iter().flat_map(|serial| {
+        [
+            date_label(serial, false),
+            date_label(serial, true),
+            time_label(serial),
+        ]
+    })
 }
 
 /// A next state "low" beside a state "Low", or "(0,1)" beside "(0, 1)", is more likely a slip than a terminal state,

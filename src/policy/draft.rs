@@ -5,6 +5,7 @@ use super::{Policy, Table};
 use crate::error::{Fault, Faults, quoted, some_of};
 use crate::model::Model;
 use crate::model::components::NONE;
+use crate::model::spelling::renamed_dates;
 use crate::{Number, Result};
 
 impl<T: Number> Model<T> {
@@ -164,12 +165,14 @@ impl<'a, T: Number> PolicyDraft<'a, T> {
     }
 
     pub fn find_pair(&self, state: u32, action: &str) -> Option<u32> {
-        let mut pairs = self
-            .model
-            .graph
-            .pairs(state as usize)
-            .map(|pair| pair as u32);
-        pairs.find(|&pair| self.model.labels.action(pair) == action)
+        let pairs = || {
+            self.model
+                .graph
+                .pairs(state as usize)
+                .map(|pair| pair as u32)
+        };
+        let find = |action: &str| pairs().find(|&pair| self.model.labels.action(pair) == action);
+        find(action).or_else(|| renamed_dates(action).find_map(|action| find(&action)))
     }
 
     /// The numbers of a state and of its pair. An error blames the state (0) or the action (1).
