@@ -122,6 +122,11 @@ pub enum Remedy {
     /// Pick a sheet of a workbook.
     #[error("pick one with --sheet NAME")]
     Sheet,
+    /// Name the column of probabilities, or take the table as a log.
+    #[error(
+        "name it with --columns probability=HEADER (a number counts from 1), or give --log if each row is one observed step"
+    )]
+    Log,
     /// Pick one of the policies in a file.
     #[error("pick one with --piece")]
     Piece,

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Cursor, Read};
 
 use super::packing::{Bytes, check_size};
+use crate::error::Fault;
+use crate::{Error, Result};
 
 /// The files by name. Memory is taken as bytes arrive, never by a size that a header claims.
 pub(super) type Members = BTreeMap<String, Vec<u8>>;
@@ -41,7 +43,28 @@ pub(super) fn of_tar(bytes: Bytes) -> io::Result<Members> {
     Ok(members)
 }
 
-pub(super) fn of_zip(bytes: &[u8]) -> io::Result<Members> {
+/// The bytes of the zip archive `name`, and its members.
+pub(super) fn of_zip(mut packed: Bytes, name: &str) -> Result<(Vec<u8>, Members)> {
+    let mut bytes = Vec::new();
+    packed
+        .read_to_end(&mut bytes)
+        .map_err(|cause| Error::io(name, cause))?;
+    let holds_arrays = memchr::memmem::find(&bytes[..bytes.len().min(1024)], b".npy").is_some();
+    let members = unzipped(&bytes).map_err(|cause| match holds_arrays {
+        true => format!(
+            "the .npz cannot be read: {cause}; save it with numpy.savez, which does not compress"
+        ),
+        false => {
+            format!("the workbook or zip archive cannot be read: {cause}; save the sheet as CSV")
+        }
+    });
+    Ok((
+        bytes,
+        members.map_err(|message| Fault::new(message).in_file(name))?,
+    ))
+}
+
+fn unzipped(bytes: &[u8]) -> io::Result<Members> {
     let (mut archive, mut members, mut total) =
         (zip::ZipArchive::new(Cursor::new(bytes))?, Members::new(), 0);
     for index in 0..archive.len() {

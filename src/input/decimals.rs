@@ -28,7 +28,7 @@ pub(super) struct Marks {
 }
 
 /// Whether `text` is a whole number with `mark` between groups of three digits.
-fn is_grouped(text: &str, mark: char) -> bool {
+pub(super) fn is_grouped(text: &str, mark: char) -> bool {
     let mut groups = text.trim_start_matches(['-', '+', '−']).split(mark);
     let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
     let first = groups.next().is_some_and(|first| {

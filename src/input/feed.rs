@@ -3,9 +3,11 @@
 use std::sync::mpsc;
 use std::{panic, thread};
 
+use super::cells::Origin;
 use super::header::Header;
 use super::records::{Record, Splitter, split_plain, trimmed};
-use super::source::Source;
+use super::roles::Places;
+
 use crate::{Error, Result};
 
 /// The text of the rows that change threads together. Each batch may have to wake the other thread.
@@ -59,7 +61,9 @@ impl Batch {
 /// It has cache lines of its own, as it changes with every row while the other thread works beside it.
 #[repr(align(128))]
 pub(super) struct Feed<'a> {
-    pub source: Source<'a>,
+    pub origin: Origin<'a>,
+    places: Places,
+    has_row_names: bool,
     splitter: Splitter,
     width: usize,
     /// The first row of a file without a header.
@@ -67,10 +71,12 @@ pub(super) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub fn new(source: Source<'a>, header: &Header) -> Self {
+    pub fn new(origin: Origin<'a>, header: &Header) -> Self {
         let pending = header.is_data.then(|| header.record.clone());
         Self {
-            source,
+            origin,
+            places: header.places.clone(),
+            has_row_names: header.has_row_names,
             splitter: Splitter::new(header.separator),
             width: header.width,
             pending,
@@ -83,12 +89,25 @@ impl<'a> Feed<'a> {
             *row = first;
             return Ok(true);
         }
-        while self.splitter.read(&mut self.source, row)? {
+        while self.read(row)? {
             if row.filled() > 0 {
+                row.join(&self.places.joins);
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    fn read(&mut self, row: &mut Record) -> Result<bool> {
+        let is_read = match &mut self.origin {
+            Origin::Text(source) => self.splitter.read(source, row)?,
+            Origin::Cells(cells) => cells.rows.next().map(|next| *row = next).is_some(),
+        };
+        row.clear_uncalculated(|column| self.places.is_used(column));
+        if self.has_row_names {
+            row.drop_first();
+        }
+        Ok(is_read)
     }
 
     /// Hands over every row in order. The result is the same for any `threads`, of which 0 means one a core.
@@ -148,38 +167,34 @@ impl<'a> Feed<'a> {
     /// Adds the next rows to a batch, as far as they are sound. False at the end.
     fn fill(&mut self, batch: &mut Batch) -> Result<bool> {
         let (separator, mut bytes) = (self.splitter.separator, 0);
+        let is_as_split = separator != b' ' && !self.has_row_names && self.places.joins.is_empty();
         while bytes < BATCH_BYTES {
-            let (line, before, text) = (
-                self.source.line + 1,
-                batch.cells.len(),
-                self.source.upcoming()?,
-            );
-            let may_be_plain = separator != b' ' && self.pending.is_none();
-            let length = if may_be_plain {
-                split_plain(
+            let mut has_other = true;
+            if let Origin::Text(source) = &mut self.origin
+                && is_as_split
+                && self.pending.is_none()
+            {
+                let (line, before, text) = (source.line + 1, batch.cells.len(), source.upcoming()?);
+                let length = split_plain(
                     text,
                     separator,
                     self.width,
                     (&mut batch.cells, batch.text.len()),
-                )
-            } else {
-                0
-            };
-            let (count, has_other) = (
-                batch.cells.len() - before,
-                length < text.len() || length == 0,
-            );
-            batch.text.push_str(&text[..length]);
-            batch.runs.push((count, line, None));
-            self.source.skip(length, (count / self.width) as u64);
-            bytes += length;
+                );
+                let count = batch.cells.len() - before;
+                has_other = length < text.len() || length == 0;
+                batch.text.push_str(&text[..length]);
+                batch.runs.push((count, line, None));
+                source.skip(length, (count / self.width) as u64);
+                bytes += length;
+            }
             if has_other {
                 let mut row = Record::default();
                 if !self.next(&mut row)? {
                     return Ok(false);
                 }
                 bytes += row.iter().map(str::len).sum::<usize>() + size_of::<Record>();
-                batch.runs.push((0, line, Some(row)));
+                batch.runs.push((0, row.line, Some(row)));
             }
         }
         Ok(true)

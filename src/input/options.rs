@@ -12,9 +12,9 @@ pub struct ReadOptions {
     pub(super) reward_model: Option<String>,
     pub(super) other_reward: Option<String>,
     pub(super) minimize: bool,
-    #[cfg_attr(not(feature = "workbooks"), allow(dead_code))]
+    pub(super) log: bool,
+    pub(super) min_count: u64,
     pub(super) sheet: Option<String>,
-    #[cfg_attr(not(feature = "archives"), allow(dead_code))]
     pub(super) layout: Option<String>,
     pub(super) threads: usize,
 }
@@ -26,7 +26,8 @@ impl ReadOptions {
     }
 
     /// In a table, the column with this header (or number, from 1) has this role: `state`, `action`,
-    /// `next_state`, `probability`, `reward`, `cost` or `outcome`.
+    /// `next_state`, `probability`, `reward`, `cost`, `outcome`, `done`, `duration`, `rate`, `reward_rate`,
+    /// `cost_rate` or `count`. A state of several variables has their headers joined by `+`.
     pub fn column(mut self, role: &str, header: &str) -> Self {
         self.columns.push((role.to_owned(), header.to_owned()));
         self
@@ -59,6 +60,16 @@ impl ReadOptions {
     /// Take the reward as a cost, in any format. As with a column `cost`, results have the sign of a reward.
     pub fn minimize(self, minimize: bool) -> Self {
         Self { minimize, ..self }
+    }
+
+    /// Take each row of a table as one observed step. Memory is in proportion to the distinct rows.
+    pub fn log(self, log: bool) -> Self {
+        Self { log, ..self }
+    }
+
+    /// Of observations, set aside the state-action pairs that were seen less often than this.
+    pub fn min_count(self, min_count: u64) -> Self {
+        Self { min_count, ..self }
     }
 
     /// The most threads to read with; 0, the default, means one a core. A long table uses two. The model is the

@@ -1,18 +1,22 @@
 //! A policy as a table: of states and actions, with probabilities, by step and total, or as thresholds.
 
-use super::header::{Role, Wanted};
+use super::cells::Origin;
 use super::records::Record;
+use super::roles::{Role, Wanted, plain};
 use super::rows::Rows;
-use super::source::Source;
+
 use crate::error::{Fault, quoted, some_of};
 use crate::model::escape::from_cell;
 use crate::policy::PolicyDraft;
 use crate::{Model, Number, RandomizedPolicy, Result, Settings};
 
+/// What the header of a total so far is likely to hold.
+const LIKE_TOTALS: [&str; 7] = ["total", "sum", "cum", "sofar", "return", "wealth", "earned"];
+
 /// Reads a policy. A table with a column of pieces holds changes: the rows up to `piece` are applied in turn.
 /// Without `piece`, the one marked optimal is taken.
 pub(crate) fn read<T: Number>(
-    source: Source,
+    origin: Origin,
     model: &Model<T>,
     piece: Option<usize>,
     settings: &Settings<T>,
@@ -32,7 +36,7 @@ pub(crate) fn read<T: Number>(
         ],
         mapping: &[],
     };
-    let (mut rows, mut feed) = Rows::open(source, &wanted)?;
+    let (mut rows, mut feed) = Rows::open(origin, &wanted)?;
     let (places, name) = (
         [Role::State, Role::Action].map(|role| rows.place(role)),
         rows.name().to_owned(),
@@ -50,7 +54,12 @@ pub(crate) fn read<T: Number>(
     let (mut pieces, mut found) = (Vec::<String>::new(), false);
     while feed.next(&mut row)? {
         let is_state = |label: &str| model.labels.find_state(label).is_some();
-        if row.marked && !is_state(row.get(places[0])) {
+        // A policy from one log may know states that another log never saw.
+        let state = row.get(places[0]);
+        if (row.marked || model.counts.is_some())
+            && !is_state(state)
+            && !from_cell(state).is_some_and(|plain| is_state(&plain))
+        {
             continue;
         }
         if let Some(own) = piece_place
@@ -70,7 +79,7 @@ pub(crate) fn read<T: Number>(
             (thresholds, target) = (Vec::new(), None);
         }
         let mut choose = || {
-            rows.check_width(&row)?;
+            rows.check(&row)?;
             let (state, action) = (
                 rows.label(&row, places[0], "state")?,
                 rows.label(&row, places[1], "action")?,
@@ -142,6 +151,26 @@ pub(crate) fn read<T: Number>(
             Ok(())
         };
         choose().or_else(|flaw| rows.reject(&row, flaw))?;
+    }
+    // Rows that differ in a column which is not understood must not be read as if they did not.
+    let mut steps = std::collections::HashSet::new();
+    let repeats = total_place.is_none() && !nodes.iter().all(|node| steps.insert((node.0, node.1)));
+    let is_like_total = |name: &&str| {
+        repeats
+            || (!name.starts_with("variable ")
+                && LIKE_TOTALS.iter().any(|word| plain(name).contains(word)))
+    };
+    if let Some(column) = rows
+        .header
+        .unused()
+        .find(is_like_total)
+        .filter(|_| !nodes.is_empty() && total_place.is_none())
+    {
+        let message = format!(
+            "there is a step but no column total; if {} is the total so far, name it total, and if not, remove it",
+            quoted(column)
+        );
+        return Err(rows.fault_in_header(message).into());
     }
     rows.finish(feed)?;
     let listed = some_of(pieces.iter().map(String::as_str));

@@ -3,10 +3,12 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::cells::Origin;
 use super::choices::Picked;
 use super::files::{Disk, Files, name_of, without_packing};
 use super::options::ReadOptions;
 use super::packing::Unpacked;
+use super::reward_file::{self, RewardFile};
 use super::source::Source;
 use super::{drn, foreign, policy, prism, table};
 use crate::error::Fault;
@@ -30,6 +32,15 @@ impl ReadOptions {
         .model(reader)
     }
 
+    /// Reads a model from a table that is in memory.
+    #[cfg(feature = "python")]
+    pub(crate) fn read_table<T: Number>(&self, origin: Origin) -> Result<Model<T>> {
+        let mut outcomes = Outcomes::default();
+        outcomes.file = Some(origin.name().to_owned());
+        table::read(origin, self, &mut outcomes)?;
+        assemble(outcomes)
+    }
+
     pub(crate) fn read_in<T: Number>(&self, files: &dyn Files, path: &Path) -> Result<Model<T>> {
         let name = &name_of(path);
         if prism::is_side_file(path) {
@@ -49,6 +60,10 @@ impl ReadOptions {
     }
 }
 
+/// The formats that have options of their own.
+const WORKBOOK: &str = "a workbook";
+const ARRAYS: &str = "a .npz";
+
 struct Reading<'a> {
     options: &'a ReadOptions,
     files: &'a dyn Files,
@@ -60,14 +75,79 @@ impl Reading<'_> {
     fn model<T: Number>(&self, reader: impl Read) -> Result<Model<T>> {
         let (unpacked, mut outcomes) = (Unpacked::new(reader, self.name)?, Outcomes::default());
         outcomes.file = Some(self.name.to_owned());
-        match unpacked {
+        let format = match unpacked {
             #[cfg(feature = "archives")]
             unpacked if unpacked.is_tar() || unpacked.is_zip() => {
                 self.archive(unpacked, &mut outcomes)?
             }
-            unpacked => self.text(Source::of(unpacked, self.name)?, &mut outcomes)?,
+            unpacked => self
+                .text(Source::of(unpacked, self.name)?, &mut outcomes)
+                .map(|()| "")?,
+        };
+        for (option, name, meant) in [
+            (&self.options.sheet, "sheet", WORKBOOK),
+            (&self.options.layout, "layout", ARRAYS),
+        ] {
+            let is_ignored = option.is_some() && format != meant;
+            outcomes.notices.extend(is_ignored.then(|| {
+                format!(
+                    "the option {name} was ignored: it is for {meant}, and {} is none",
+                    self.name
+                )
+            }));
         }
         assemble(outcomes)
+    }
+
+    /// Reads a table, and any file of its rewards.
+    fn table<T: Number>(&self, origin: Origin, outcomes: &mut Outcomes<T>) -> Result<()> {
+        let (mapping, minimize) = (
+            table::read(origin, self.options, outcomes)?,
+            self.options.minimize,
+        );
+        let Some(path) = &self.options.reward_file else {
+            return Ok(());
+        };
+        let name = &name_of(path);
+        let mut source = match Unpacked::new(self.files.open(path)?, name)? {
+            #[cfg(feature = "workbooks")]
+            unpacked if unpacked.is_zip() => {
+                let (bytes, members) = super::archive::of_zip(unpacked.bytes, name)?;
+                if !members.contains_key("xl/workbook.xml") {
+                    return Err(Fault::new(
+                        "a file of rewards is a table or an .xlsx, and this is another archive",
+                    )
+                    .in_file(name)
+                    .into());
+                }
+                let fits = |origin: Origin| reward_file::has_header(origin, &mapping);
+                let (sheet, notice) =
+                    super::workbook::sheet((&bytes, &members), name, None, &fits)?;
+                outcomes.notices.extend(notice);
+                let rows = sheet.rows.iter().filter(|row| !row.marked).count();
+                return reward_file::read(
+                    &RewardFile {
+                        open: &|| Ok(sheet.origin()),
+                        rows,
+                    },
+                    &mapping,
+                    minimize,
+                    outcomes,
+                );
+            }
+            unpacked => Source::of(unpacked, name)?,
+        };
+        let text = source.remaining_text()?;
+        let file = RewardFile {
+            open: &|| Source::of_text(text.clone(), name, 0).map(Origin::Text),
+            rows: text
+                .lines()
+                .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
+                .count(),
+        };
+        reward_file::read(&file, &mapping, minimize, outcomes)?;
+        outcomes.notices.extend(source.notice());
+        Ok(())
     }
 
     /// The reward models to read from a file that is no table.
@@ -84,6 +164,11 @@ impl Reading<'_> {
         if !columns.is_empty() || outcome.is_some() || reward_file.is_some() {
             return Err(Error::Setting(
                 "columns, an outcome and a reward file are for tables only".into(),
+            ));
+        }
+        if self.options.log || self.options.min_count > 0 {
+            return Err(Error::Setting(
+                "a log and a minimum count are for tables only".into(),
             ));
         }
         Ok(Picked {
@@ -114,48 +199,51 @@ impl Reading<'_> {
             prism::read(source, None, self.files, self.picked()?, outcomes)
         } else {
             let foreign = foreign::recognise(head);
-            let rewards = self
-                .options
-                .reward_file
-                .as_ref()
-                .map(|path| self.files.source(path))
-                .transpose()?;
-            table::read(source, rewards, self.options, outcomes).map_err(|error| match foreign {
-                Some(message) if outcomes.is_empty() => {
-                    Fault::new(message).in_file(self.name).into()
-                }
-                _ => error,
-            })
+            self.table(Origin::Text(source), outcomes)
+                .map_err(|error| match foreign {
+                    Some(message) if outcomes.is_empty() => {
+                        Fault::new(message).in_file(self.name).into()
+                    }
+                    _ => error,
+                })
         }
     }
 
+    /// Returns the format, if it has options of its own.
     #[cfg(feature = "archives")]
-    fn archive<T: Number>(&self, mut unpacked: Unpacked, outcomes: &mut Outcomes<T>) -> Result<()> {
+    fn archive<T: Number>(
+        &self,
+        unpacked: Unpacked,
+        outcomes: &mut Outcomes<T>,
+    ) -> Result<&'static str> {
         use super::archive::{of_tar, of_zip};
-        let (fault, mut bytes) = (
-            |message: String| Fault::new(message).in_file(self.name),
-            Vec::new(),
-        );
-        let members = if unpacked.is_zip() {
-            unpacked
-                .bytes
-                .read_to_end(&mut bytes)
-                .map_err(|cause| Error::io(self.name, cause))?;
-            of_zip(&bytes).map_err(|cause| {
-                fault(format!(
-                    "the workbook or zip archive cannot be read: {cause}; save the sheet as CSV"
-                ))
-            })?
+        let fault = |message: String| Fault::new(message).in_file(self.name);
+        #[cfg_attr(not(feature = "workbooks"), allow(unused_variables))]
+        let (bytes, members) = if unpacked.is_zip() {
+            of_zip(unpacked.bytes, self.name)?
         } else {
-            of_tar(unpacked.bytes)
-                .map_err(|cause| fault(format!("the tar archive cannot be read: {cause}")))?
+            (
+                Vec::new(),
+                of_tar(unpacked.bytes)
+                    .map_err(|cause| fault(format!("the tar archive cannot be read: {cause}")))?,
+            )
         };
         match members.values().collect::<Vec<_>>()[..] {
             _ if members.contains_key("index.json") => {
-                super::umb::read(&members, self.name, self.picked()?, outcomes)
+                super::umb::read(&members, self.name, self.picked()?, outcomes).map(|()| "")
             }
             #[cfg(feature = "workbooks")]
-            _ if members.contains_key("xl/workbook.xml") => self.workbook(&bytes, outcomes),
+            _ if members.contains_key("xl/workbook.xml") => {
+                let fits = |origin: Origin| super::layout::is_model(origin, self.options);
+                let (sheet, notice) = super::workbook::sheet(
+                    (&bytes, &members),
+                    self.name,
+                    self.options.sheet.as_deref(),
+                    &fits,
+                )?;
+                outcomes.notices.extend(notice);
+                self.table(sheet.origin(), outcomes).map(|()| WORKBOOK)
+            }
             _ if members.contains_key("content.xml")
                 || members.keys().any(|name| name.starts_with("xl/")) =>
             {
@@ -167,56 +255,17 @@ impl Reading<'_> {
             }
             _ if members.keys().any(|name| name.ends_with(".npy")) => {
                 self.picked()?;
-                Ok(super::npz::read(&members, self.options, outcomes)
-                    .map_err(|fault| fault.in_file(self.name))?)
+                super::npz::read(&members, self.options, outcomes)
+                    .map_err(|fault| fault.in_file(self.name))?;
+                Ok(ARRAYS)
             }
-            [only] => self.text(Source::new(&only[..], self.name)?, outcomes),
+            [only] => self
+                .text(Source::new(&only[..], self.name)?, outcomes)
+                .map(|()| ""),
             _ => {
                 let names = crate::error::some_of(members.keys().map(String::as_str));
                 Err(fault(format!("the archive holds {} files ({names}), and no index.json; unpack it, and name one", members.len())).into())
             }
-        }
-    }
-
-    /// Reads the sheet that was named, or else the only one with the header of a model.
-    #[cfg(feature = "workbooks")]
-    fn workbook<T: Number>(&self, bytes: &[u8], outcomes: &mut Outcomes<T>) -> Result<()> {
-        use crate::error::{quoted, some_of};
-        let fault = |message: String| Fault::new(message).in_file(self.name);
-        let mut sheets = super::workbook::sheets(bytes).map_err(|cause| {
-            fault(format!(
-                "the workbook cannot be read: {cause}; save the sheet as CSV"
-            ))
-        })?;
-        let source = |(name, text): &(String, String)| {
-            Source::of_text(
-                text.clone(),
-                &format!("{}, sheet {}", self.name, quoted(name)),
-                0,
-            )
-        };
-        let listed = |sheets: &[(String, String)]| some_of(sheets.iter().map(|sheet| &*sheet.0));
-        let all = listed(&sheets);
-        let is_model = |sheet: &(String, String)| {
-            source(sheet).is_ok_and(|source| table::has_header(source, self.options))
-        };
-        match &self.options.sheet {
-            Some(name) => sheets.retain(|sheet| sheet.0 == *name),
-            None if sheets.iter().any(is_model) => sheets.retain(is_model),
-            None => sheets.truncate(1),
-        }
-        match &sheets[..] {
-            [only] => self.text(source(only)?, outcomes),
-            [] => Err(
-                fault(format!("the workbook has no such sheet; it has {all}"))
-                    .with_remedy(crate::Remedy::Sheet)
-                    .into(),
-            ),
-            _ => Err(
-                fault(format!("several sheets hold a model ({})", listed(&sheets)))
-                    .with_remedy(crate::Remedy::Sheet)
-                    .into(),
-            ),
         }
     }
 }
@@ -238,15 +287,8 @@ impl<T: Number> Model<T> {
         piece: Option<usize>,
     ) -> Result<Policy> {
         let found = self.read_randomized_policy(reader, name, piece, &crate::Settings::new())?;
-        match found.with_memory {
-            Some(policy) => Ok(policy),
-            None if found.draws() => Err(Fault::new(
-                "the policy draws its actions; read it as a randomized one",
-            )
-            .in_file(name)
-            .into()),
-            None => self.policy(found.iter().map(|(state, own)| (state, own[0].0))),
-        }
+        self.deterministic(found)
+            .map_err(|error| error.in_file(name))
     }
 
     /// The same for any table of a policy: also `state,action,probability`, and `step,state,total,action` for the
@@ -258,6 +300,11 @@ impl<T: Number> Model<T> {
         piece: Option<usize>,
         settings: &crate::Settings<T>,
     ) -> Result<crate::RandomizedPolicy<T>> {
-        policy::read(Source::new(reader, name)?, self, piece, settings)
+        policy::read(
+            Origin::Text(Source::new(reader, name)?),
+            self,
+            piece,
+            settings,
+        )
     }
 }

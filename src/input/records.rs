@@ -6,13 +6,36 @@ use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use super::source::{MAX_LINE, Source};
 use crate::Result;
+use crate::model::variables::tuple;
+
+/// The place of a row's first label that is [joined](Record::join) from several cells.
+pub(super) const JOINED: usize = 1 << 30;
+
+/// What a cell holds, where its file can tell.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(not(feature = "python"), allow(dead_code))]
+pub(super) enum Kind {
+    #[default]
+    Text,
+    Number,
+    /// A frame's NaN or null. Its text is empty.
+    Missing,
+    /// A spreadsheet's error, such as #N/A.
+    Error,
+    /// A formula without a value.
+    Uncalculated,
+}
 
 /// One row of a table. Its cells are trimmed.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Record {
     text: String,
     cells: Vec<Range<usize>>,
+    kinds: Vec<Kind>,
+    joined: Vec<String>,
     pub line: u64,
+    /// Whether it was split at blanks, as a sentence could be too.
+    pub is_spaced: bool,
     /// Whether the line begins as a comment does.
     pub marked: bool,
 }
@@ -26,7 +49,60 @@ impl Record {
             text: cells.concat(),
             cells: ends.collect(),
             line,
-            marked: false,
+            ..Self::default()
+        }
+    }
+
+    #[cfg(feature = "workbooks")]
+    pub fn typed<'a>(cells: impl Iterator<Item = (&'a str, Kind)>, line: u64) -> Self {
+        let (texts, kinds): (Vec<&str>, _) = cells.unzip();
+        Self {
+            kinds,
+            ..Self::of(&texts, line)
+        }
+    }
+
+    pub fn kind(&self, index: usize) -> Kind {
+        self.kinds.get(index).copied().unwrap_or_default()
+    }
+
+    /// Empties the cells that have no value and no use.
+    pub fn clear_uncalculated(&mut self, is_used: impl Fn(usize) -> bool) {
+        for (index, kind) in self.kinds.iter().enumerate() {
+            if *kind == Kind::Uncalculated && !is_used(index) {
+                self.cells[index] = 0..0;
+            }
+        }
+    }
+
+    pub fn drop_first(&mut self) {
+        self.cells.drain(..self.cells.len().min(1));
+    }
+
+    /// Makes a label such as `(3, calm)` of each list of cells. It is empty if one of them is.
+    pub fn join(&mut self, joins: &[Vec<usize>]) {
+        let label = |parts: &Vec<usize>| {
+            let values = || parts.iter().map(|&part| self.get(part));
+            if values().any(str::is_empty) {
+                String::new()
+            } else {
+                tuple(values())
+            }
+        };
+        self.joined = joins.iter().map(label).collect();
+    }
+
+    /// As much of the row as is worth keeping while the header is sought.
+    pub fn shortened(self) -> Self {
+        let cells: Vec<&str> = self
+            .iter()
+            .take(64)
+            .map(|cell| cell.get(..64).unwrap_or(cell))
+            .collect();
+        Self {
+            marked: self.marked,
+            is_spaced: self.is_spaced,
+            ..Self::of(&cells, self.line)
         }
     }
 
@@ -37,11 +113,13 @@ impl Record {
     /// A cell; empty past the last one.
     #[inline(always)]
     pub fn get(&self, index: usize) -> &str {
-        trimmed(
-            self.cells
-                .get(index)
-                .map_or("", |cell| &self.text[cell.clone()]),
-        )
+        match self.cells.get(index) {
+            Some(cell) => trimmed(&self.text[cell.clone()]),
+            None => self
+                .joined
+                .get(index.wrapping_sub(JOINED))
+                .map_or("", String::as_str),
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {
@@ -194,7 +272,8 @@ impl Splitter {
         record.text.clear();
         record.cells.clear();
         (record.line, record.marked) = (number, is_marked(line));
-        if self.separator == b' ' {
+        record.is_spaced = self.separator == b' ';
+        if record.is_spaced {
             return self.split_quoted(line.replace('\t', " ").trim(), record);
         }
         let mut begin = 0;

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::header::{Role, Wanted};
+use super::cells::Origin;
 use super::records::Record;
+use super::roles::{Named, Role, Wanted};
 use super::rows::{Flaw, Rows};
-use super::source::Source;
-use crate::error::{Fault, quoted};
+use crate::error::{Fault, quoted, some_of};
 use crate::model::Outcomes;
 use crate::model::components::NONE;
 use crate::number::Reading;
@@ -29,24 +29,73 @@ const BARE: [&[Role]; 4] = [
 /// The reward for each `[state, action, next state]`, in which `NONE` stands for any; and the notices.
 type Table<T> = (Vec<([u32; 3], Reading<T>)>, Vec<String>);
 
-fn read_rows<T: Number>(
-    source: Source,
-    mapping: &[(Role, String)],
-    minimize: bool,
-    model: &Outcomes<T>,
-) -> Result<Table<T>> {
-    let wanted = Wanted {
+/// A table that can be read again and again, and the number of its rows that are no comments.
+pub(super) struct RewardFile<'a> {
+    pub open: &'a dyn Fn() -> Result<Origin<'a>>,
+    pub rows: usize,
+}
+
+fn wanted(mapping: &[Named]) -> Wanted<'_> {
+    Wanted {
         needed: &[Role::Reward],
         optional: &[Role::State, Role::Action, Role::Next, Role::Cost],
         mapping,
+    }
+}
+
+/// Whether a table has the header of a file of rewards.
+#[cfg(feature = "workbooks")]
+pub(super) fn has_header(origin: Origin, mapping: &[Named]) -> bool {
+    let has_key = |rows: &Rows| KEYS.iter().any(|key| rows.header.place(key.0).is_some());
+    Rows::open(origin, &wanted(mapping)).is_ok_and(|(rows, _)| has_key(&rows))
+}
+
+/// Fails if several headers are the model's own labels. One of them may well look like that of a reward, as R for right does.
+fn refuse_matrix<T: Number>(origin: Origin, mapping: &[Named], model: &Outcomes<T>) -> Result<()> {
+    let keyed = Wanted {
+        needed: &[Role::State],
+        optional: &[Role::Action],
+        mapping,
     };
-    let (mut rows, mut feed) = Rows::open(source, &wanted)?;
+    let Some((rows, _)) = Rows::open(origin, &keyed).ok().filter(|_| {
+        mapping
+            .iter()
+            .all(|named| named.role.kind() != Role::Reward)
+    }) else {
+        return Ok(());
+    };
+    for (labels, what, header) in [
+        (&model.actions, "action", "action"),
+        (&model.states, "next state", "next_state"),
+    ] {
+        let own: Vec<&str> = rows
+            .header
+            .unused()
+            .filter(|name| labels.find(name).is_some())
+            .collect();
+        if own.len() > 1 {
+            return Err(rows.fault_in_header(format!(
+                "the table is a matrix with a column for each {what} ({}); unpivot (melt) it to the columns {header} and reward",
+                some_of(own)
+            )).into());
+        }
+    }
+    Ok(())
+}
+
+fn read_rows<T: Number>(
+    origin: Origin,
+    mapping: &[Named],
+    minimize: bool,
+    model: &Outcomes<T>,
+) -> Result<Table<T>> {
+    let (mut rows, mut feed) = Rows::open(origin, &wanted(mapping))?;
     if minimize {
         rows.minimize();
     }
     let (places, payment) = (
         KEYS.map(|key| rows.header.place(key.0)),
-        rows.payment().unwrap_or_default(),
+        rows.payment(Role::Reward).unwrap_or_default(),
     );
     if places == [None; 3] {
         return Err(rows
@@ -62,7 +111,7 @@ fn read_rows<T: Number>(
             continue;
         }
         let mut add = || -> std::result::Result<(), Flaw> {
-            rows.check_width(&row)?;
+            rows.check(&row)?;
             if rows.header.is_data && row.filled() != payment.0 + 1 {
                 return Err((0, "the rows differ in length; add a header".into()));
             }
@@ -124,75 +173,77 @@ fn read_rows<T: Number>(
 
 /// A file without a header is read if its labels fit the model in just one way.
 fn read_bare<T: Number>(
-    text: &str,
-    name: &str,
+    file: &RewardFile,
     minimize: bool,
     model: &Outcomes<T>,
 ) -> Option<Result<Table<T>>> {
+    let name = (file.open)().ok()?.name().to_owned();
     let read = |roles: &&[Role]| {
-        let mapping: Vec<(Role, String)> = roles
+        let counted = |(&role, at): (&Role, usize)| Named {
+            role,
+            header: at.to_string(),
+            counts: true,
+        };
+        let mapping: Vec<Named> = roles
             .iter()
             .chain(&[Role::Reward])
             .zip(1..)
-            .map(|(&role, at): (_, usize)| (role, at.to_string()))
+            .map(counted)
             .collect();
-        let (rewards, mut notices) = read_rows(
-            Source::of_text(text.to_owned(), name, 0).ok()?,
-            &mapping,
-            minimize,
-            model,
-        )
-        .ok()?;
-        let is_whole = rewards.len()
-            == text
-                .lines()
-                .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
-                .count();
+        // Only a file whose first row has this very form is blamed for the rows after it.
+        let (first, _) = Rows::open((file.open)().ok()?, &wanted(&mapping)).ok()?;
+        let row = &first.header.record;
+        (first.header.is_data
+            && row.filled() == mapping.len()
+            && (model.has_state(row.get(0)) || row.get(0) == "*"))
+            .then_some(())?;
         let columns: Vec<&str> = KEYS
             .iter()
             .filter(|key| roles.contains(&key.0))
             .map(|key| key.1)
             .collect();
-        notices.push(format!(
-            "{name} has no header, and was read as {}, reward",
-            columns.join(", ")
-        ));
-        is_whole.then_some((rewards, notices))
+        match read_rows((file.open)().ok()?, &mapping, minimize, model) {
+            Ok((rewards, _)) if rewards.len() != file.rows => None,
+            Ok((rewards, mut notices)) => {
+                notices.push(format!(
+                    "{name} has no header, and was read as {}, reward",
+                    columns.join(", ")
+                ));
+                Some(Ok((rewards, notices)))
+            }
+            failed => Some(failed),
+        }
     };
-    let mut readings = BARE.iter().filter_map(read);
-    let first = readings.next()?;
+    let (mut read, failed): (Vec<_>, Vec<_>) =
+        BARE.iter().filter_map(read).partition(Result::is_ok);
     let unclear = "the second column could be the action or the next state; add a header";
-    Some(
-        readings
-            .next()
-            .map_or(Ok(first), |_| Err(Fault::new(unclear).in_file(name).into())),
-    )
+    let faults = |failed: &Result<Table<T>>| {
+        if let Err(Error::Input(faults)) = failed {
+            faults.len()
+        } else {
+            0
+        }
+    };
+    match read.len() {
+        0 => failed.into_iter().min_by_key(faults),
+        1 => read.pop(),
+        _ => Some(Err(Fault::new(unclear).in_file(&name).into())),
+    }
 }
 
 pub(super) fn read<T: Number>(
-    mut source: Source,
-    mapping: &[(Role, String)],
+    file: &RewardFile,
+    mapping: &[Named],
     minimize: bool,
     model: &mut Outcomes<T>,
 ) -> Result<()> {
-    let (name, text) = (source.name.clone(), source.remaining_text()?);
-    // Column numbers are those of the main table.
-    let by_name: Vec<_> = mapping
-        .iter()
-        .filter(|mapped| mapped.1.parse::<usize>().is_err())
-        .cloned()
-        .collect();
-    let headed = read_rows(
-        Source::of_text(text.clone(), &name, 0)?,
-        &by_name,
-        minimize,
-        model,
-    );
+    refuse_matrix((file.open)()?, mapping, model)?;
+    let origin = (file.open)()?;
+    let name = origin.name().to_owned();
+    let headed = read_rows(origin, mapping, minimize, model);
     let (rewards, notices) =
-        headed.or_else(|error| read_bare(&text, &name, minimize, model).unwrap_or(Err(error)))?;
-    model
-        .notices
-        .extend(notices.into_iter().chain(source.notice()));
+        headed.or_else(|error| read_bare(file, minimize, model).unwrap_or(Err(error)))?;
+    model.notices.extend(notices);
     rewards
         .into_iter()
         .for_each(|(key, reward)| _ = model.add_bonus(key, reward));

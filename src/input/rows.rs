@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::cells::Origin;
 use super::costs::{as_reward, notice_if_cost};
-use super::decimals::Marks;
+use super::decimals::{Marks, is_grouped};
 use super::feed::Feed;
-use super::header::{Header, Role, Wanted};
-use super::records::Record;
-use super::source::Source;
+use super::header::Header;
+use super::records::{JOINED, Kind, Record};
+use super::roles::{Role, Wanted};
 use super::tokens::forbidding;
 use crate::error::{Fault, Faults, quoted};
 use crate::number::Reading;
@@ -25,7 +26,7 @@ pub(super) type Flaw = (usize, String);
 
 #[cold]
 fn missing(row: &Record, place: usize, what: &str) -> Flaw {
-    if place < row.len() {
+    if place < row.len() || place >= JOINED || row.kind(0) != Kind::Text {
         return (place, format!("the {what} is empty; every row needs one"));
     }
     (
@@ -38,9 +39,9 @@ fn missing(row: &Record, place: usize, what: &str) -> Flaw {
 }
 
 impl Rows {
-    pub fn open<'a>(mut source: Source<'a>, wanted: &Wanted) -> Result<(Self, Feed<'a>)> {
-        let (header, name) = (wanted.find(&mut source)?, source.name.clone());
-        let feed = Feed::new(source, &header);
+    pub fn open<'a>(mut origin: Origin<'a>, wanted: &Wanted) -> Result<(Self, Feed<'a>)> {
+        let (header, name) = (wanted.find(&mut origin)?, origin.name().to_owned());
+        let feed = Feed::new(origin, &header);
         Ok((
             Self {
                 name,
@@ -61,18 +62,23 @@ impl Rows {
         self.header.place(role).unwrap_or(0)
     }
 
-    /// Takes the column of rewards, if there is one, as one of costs.
+    /// Takes the columns of rewards as columns of costs.
     pub fn minimize(&mut self) {
-        self.header.recast(Role::Reward, Role::Cost);
+        for (role, _) in &mut self.header.places.roles {
+            *role = match *role {
+                Role::Reward => Role::Cost,
+                Role::RewardRate => Role::CostRate,
+                other => other,
+            };
+        }
     }
 
-    /// The column of rewards or of costs, and whether it is of costs.
-    pub fn payment(&self) -> Option<(usize, bool)> {
-        let cost = self.header.place(Role::Cost).map(|place| (place, true));
-        self.header
-            .place(Role::Reward)
-            .map(|place| (place, false))
-            .or(cost)
+    /// The column of rewards or of reward rates, and whether it has costs in their place.
+    pub fn payment(&self, kind: Role) -> Option<(usize, bool)> {
+        let mut roles = self.header.places.roles.iter();
+        roles
+            .find(|own| own.0.kind() == kind)
+            .map(|&(role, place)| (place, role != kind))
     }
 
     /// Records a flaw, unless the row is only the header again, or the fence of a pasted code block.
@@ -80,12 +86,24 @@ impl Rows {
         if self.header.is_repeated(row) || (row.get(0) == "```" && row.filled() == 1) {
             return Ok(());
         }
-        self.faults
-            .push(self.fault(message).on_line(row.line).in_column(place + 1))
+        self.faults.push(
+            self.fault(message)
+                .on_line(row.line)
+                .in_column(self.header.column(place)),
+        )
     }
 
+    /// Fails if a row is too long, or a cell that is used has no value.
     #[inline]
-    pub fn check_width(&self, row: &Record) -> std::result::Result<(), Flaw> {
+    pub fn check(&self, row: &Record) -> std::result::Result<(), Flaw> {
+        for (role, place) in self.header.places.columns() {
+            let cause = match row.kind(place) {
+                Kind::Uncalculated => "a formula that no spreadsheet has calculated; open the workbook in one and save it, or write values".to_owned(),
+                Kind::Error if !role.is_numeric() => format!("the spreadsheet's error {}; mend the cell", quoted(row.get(place))),
+                _ => continue,
+            };
+            return Err((place, format!("the {} is {cause}", role.name())));
+        }
         let width = self.header.width;
         if row.len() <= width || row.filled() <= width {
             return Ok(());
@@ -120,7 +138,15 @@ impl Rows {
         what: &str,
         read: impl Fn(&str) -> std::result::Result<N, &'static str>,
     ) -> std::result::Result<N, Flaw> {
-        self.number_in(self.label(row, place, what)?, (row.line, place), what, read)
+        let text = self.label(row, place, what)?;
+        // No decimal mark can change a number cell, though its text may look like one of thousands.
+        if row.kind(place) == Kind::Number
+            && is_grouped(text, '.')
+            && let Ok(number) = read(text)
+        {
+            return Ok(number);
+        }
+        self.number_in(text, (row.line, place), what, read)
     }
 
     /// The number that the cell at this line and place holds as `text`.
@@ -189,20 +215,19 @@ impl Rows {
             .marks
             .finish(self.header.separator)
             .map_err(|fault| fault.in_file(self.name()))?;
-        let cost = self
-            .header
-            .place(Role::Cost)
-            .map(|_| format!("{} gives costs: reward = −cost", self.name()));
-        let reward = self
-            .header
-            .place(Role::Reward)
-            .filter(|_| !self.header.is_data);
-        let cost = cost.or_else(|| notice_if_cost(self.header.record.get(reward?)));
+        let is_cost = |kind: Role| self.payment(kind).is_some_and(|own| own.1);
+        let cost = (is_cost(Role::Reward) || is_cost(Role::RewardRate))
+            .then(|| format!("{} gives costs: reward = −cost", self.name()));
+        let cost = cost.or_else(|| notice_if_cost(self.header.name(Role::Reward)?));
+        let encoding = match &feed.origin {
+            Origin::Text(source) => source.notice(),
+            Origin::Cells(_) => None,
+        };
         Ok(self
             .header
             .notices
             .into_iter()
-            .chain(feed.source.notice())
+            .chain(encoding)
             .chain(marks)
             .chain(cost)
             .collect())

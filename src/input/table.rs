@@ -2,67 +2,20 @@
 
 use std::collections::HashSet;
 
-use super::costs::as_reward;
+use super::cells::Origin;
 use super::feed::{Feed, Taken};
-use super::header::{Role, Wanted, parse_mapping, role_of_reward_model};
+use super::layout;
 use super::options::ReadOptions;
-use super::records::Record;
-use super::reward_file;
-use super::tokens::{Known, forbidding};
-
+use super::records::{Kind, Record};
+use super::roles::{Named, Role};
 use super::rows::{Flaw, Rows};
-use super::source::Source;
+use super::tally::Tally;
+use super::terms::Terms;
+use super::tokens::Known;
 use crate::error::{Fault, quoted, some_of};
-use crate::model::Outcomes;
-use crate::number::Reading;
-use crate::number::tolerance::{LEAST_REWARD, NEGATIVE_ROUNDING};
+use crate::model::variables::valuation;
+use crate::model::{DONE, Outcomes, Weights};
 use crate::{Number, Remedy, Result};
-
-/// The state that follows a row which ends its episode.
-const DONE: &str = "(done)";
-
-const NEEDED: [Role; 4] = [Role::State, Role::Action, Role::Next, Role::Probability];
-const OPTIONAL: [Role; 5] = [
-    Role::Reward,
-    Role::Cost,
-    Role::Outcome,
-    Role::Done,
-    Role::Other,
-];
-
-/// The columns that the options name.
-fn mapping(options: &ReadOptions) -> Result<Vec<(Role, String)>> {
-    let reward = options
-        .reward_model
-        .iter()
-        .map(|name| (role_of_reward_model(name), name.clone()));
-    let rewards = reward.chain(
-        options
-            .other_reward
-            .iter()
-            .map(|name| (Role::Other, name.clone())),
-    );
-    Ok(parse_mapping(&options.columns)?
-        .into_iter()
-        .chain(rewards)
-        .collect())
-}
-
-/// Whether some text has the header of a model.
-#[cfg(feature = "workbooks")]
-pub(super) fn has_header(source: Source, options: &ReadOptions) -> bool {
-    mapping(options).is_ok_and(|mapping| {
-        Rows::open(
-            source,
-            &Wanted {
-                needed: &NEEDED,
-                optional: &[],
-                mapping: &mapping,
-            },
-        )
-        .is_ok()
-    })
-}
 
 fn is_missing(cell: &str) -> bool {
     ["", "nan", "na", "n/a", "#n/a", "<na>", "none", "null"]
@@ -81,15 +34,14 @@ fn truth(cell: &str) -> Option<bool> {
 struct Table<'b, T> {
     rows: Rows,
     builder: &'b mut Outcomes<T>,
-    /// The columns of the state, the action, the next state and the probability.
-    places: [usize; 4],
-    payment: Option<(usize, bool)>,
-    /// The last reward cell. Outcomes of one action mostly repeat it.
-    last_reward: String,
-    reward: Reading<T>,
+    /// The columns of the state, the action and the next state.
+    places: [usize; 3],
+    /// The column of the probability, the rate or the count. A log has none, and is counted in `tally`.
+    weight: Option<usize>,
+    tally: Option<Tally>,
+    terms: Terms<T>,
     remembered: Known<T>,
-    /// The column of the second reward, and the one that marks the end of an episode, once a row has shown it to be.
-    other: Option<usize>,
+    /// The column that marks the end of an episode, until a row shows that it does not.
     done: Option<usize>,
     rows_read: usize,
     /// The states with a row that has no action, with that row.
@@ -100,79 +52,38 @@ struct Table<'b, T> {
     stacked: Vec<String>,
 }
 
+/// Reads the outcomes of a model. Returns the columns that a file of rewards is to be read by.
 pub(super) fn read<T: Number>(
-    source: Source,
-    rewards: Option<Source>,
+    origin: Origin,
     options: &ReadOptions,
     builder: &mut Outcomes<T>,
-) -> Result<()> {
-    let mapping = mapping(options)?;
-    let (mut rows, mut feed) = Rows::open(
-        source,
-        &Wanted {
-            needed: &NEEDED,
-            optional: &OPTIONAL,
-            mapping: &mapping,
-        },
-    )?;
-    let unmatched = mapping.iter().find(|mapped| {
-        rows.header.place(mapped.0).is_none() && (rewards.is_none() || mapped.0 == Role::Other)
-    });
-    if options.minimize {
-        rows.minimize();
-    }
-    let (payment, stack) = (rows.payment(), rows.header.place(Role::Outcome));
-    let refusal = |message: &str| rows.fault_in_header(message.to_owned());
-    match (unmatched, payment, &rewards) {
-        (Some((_, header)), ..) => Err(refusal(&format!(
-            "the column {} was named, but is not in the header",
-            quoted(header)
-        ))),
-        (_, None, None) => {
-            let message = format!(
-                "there is no reward or cost among the columns {}",
-                some_of(rows.header.record.iter())
-            );
-            Err(refusal(&message).with_remedy(Remedy::Rewards))
-        }
-        (_, Some(_), Some(_)) => Err(refusal(
-            "the table has rewards of its own; drop that column or the reward file",
-        )),
-        _ if stack.is_none() && options.outcome.is_some() => Err(refusal(
-            "an outcome was picked, but there is no column idoutcome",
-        )),
-        _ => Ok(()),
-    }?;
-    builder.from_table = true;
+) -> Result<Vec<Named>> {
+    let (rows, mut feed, for_rewards) = layout::open(origin, options, builder)?;
     builder.set_rewards(T::zeroed().into(), None);
-    let (places, pick) = (
-        NEEDED.map(|role| rows.place(role)),
-        options.outcome.as_deref(),
-    );
+    let weight = rows.payment(Role::Probability).map(|own| own.0);
+    let columns = rows.header.places.columns().map(|used| used.1);
     let mut table = Table {
-        reward: T::zeroed().into(),
-        other: rows.header.place(Role::Other),
+        places: [Role::State, Role::Action, Role::Next].map(|role| rows.place(role)),
+        weight,
+        tally: weight.is_none().then(|| Tally::new(columns.collect())),
+        terms: Terms::new(&rows),
+        remembered: Known::default(),
         done: rows.header.place(Role::Done),
         rows_read: 0,
         idle: Vec::new(),
+        stack: rows.header.place(Role::Outcome),
+        pick: options.outcome.as_deref(),
+        stacked: Vec::new(),
         rows,
         builder,
-        places,
-        payment,
-        last_reward: String::new(),
-        remembered: Default::default(),
-        stack,
-        pick,
-        stacked: Vec::new(),
     };
     table.read_rows(&mut feed, options.threads)?;
     table.check_stack()?;
     table.check_labels()?;
+    table.name_variables();
     let notices = table.rows.finish(feed)?;
     builder.notices.extend(notices);
-    rewards.map_or(Ok(()), |rewards| {
-        reward_file::read(rewards, &mapping, options.minimize, builder)
-    })
+    Ok(for_rewards)
 }
 
 impl<T: Number> Table<'_, T> {
@@ -184,14 +95,41 @@ impl<T: Number> Table<'_, T> {
                 marked.extend(self.could_be_data(row).then(|| row.clone()));
                 Ok(())
             }
-            Taken::Other(row) => self.add(row).or_else(|flaw| self.rows.reject(row, flaw)),
+            Taken::Other(row) => match &mut self.tally {
+                Some(tally) if self.rows.check(row).is_ok() => {
+                    tally.add(|place| row.get(place), || row.clone());
+                    Ok(())
+                }
+                _ => self.take(row, 1),
+            },
         })?;
+        for (row, count) in self.tally.take().into_iter().flat_map(|tally| tally.rows) {
+            self.take(&row, count)?;
+        }
         self.settle(marked)
+    }
+
+    /// Adds a row that comes `count` times, or records its flaw.
+    fn take(&mut self, row: &Record, count: u64) -> Result<()> {
+        self.add(row, count)
+            .or_else(|flaw| self.rows.reject(row, flaw))
     }
 
     /// Adds the rows with these cells, from `line` on.
     fn add_all(&mut self, cells: &[&str], line: u64) -> Result<()> {
         let rows = cells.chunks_exact(self.rows.header.width);
+        if let Some(tally) = &mut self.tally {
+            let filled = rows
+                .zip(line..)
+                .filter(|(cells, _)| cells.iter().any(|cell| !cell.is_empty()));
+            filled.for_each(|(cells, line)| {
+                tally.add(
+                    |place| cells.get(place).unwrap_or(&""),
+                    || Record::of(cells, line),
+                )
+            });
+            return Ok(());
+        }
         // Looked up together, the next states wait for memory at the same time.
         let nexts: Vec<Option<u32>> = rows
             .clone()
@@ -201,9 +139,7 @@ impl<T: Number> Table<'_, T> {
             if self.add_ordinary(cells, next, line).is_none()
                 && cells.iter().any(|cell| !cell.is_empty())
             {
-                let row = Record::of(cells, line);
-                self.add(&row)
-                    .or_else(|flaw| self.rows.reject(&row, flaw))?;
+                self.take(&Record::of(cells, line), 1)?;
             }
         }
         Ok(())
@@ -213,28 +149,17 @@ impl<T: Number> Table<'_, T> {
     /// quickly. `None` for any other row.
     #[inline(always)]
     fn add_ordinary(&mut self, cells: &[&str], known_next: Option<u32>, line: u64) -> Option<()> {
-        let [state, action, next, chance] = self.places;
+        let ([state, action, next], chance) = (self.places, self.weight?);
         let (state, action, next) = (cells[state], cells[action], cells[next]);
-        let has_no_more = self.stack.is_none() && self.done.is_none() && self.other.is_none();
+        let has_no_more = self.stack.is_none() && self.done.is_none() && self.terms.are_plain();
         (has_no_more && !state.is_empty() && !action.is_empty() && !next.is_empty())
             .then_some(())?;
         let probability = self
-            .probability(cells[chance], line)
+            .weight_in(cells[chance], (line, chance))
             .ok()
             .filter(|value| T::zeroed().below(value))?;
-        if let Some((place, is_cost)) = self
-            .payment
-            .filter(|payment| self.last_reward.is_empty() || cells[payment.0] != self.last_reward)
-        {
-            let reading = self
-                .rows
-                .number_in(cells[place], (line, place), "", T::read_fully)
-                .ok()?;
-            self.reward = as_reward(reading, is_cost);
-            cells[place].clone_into(&mut self.last_reward);
-            self.builder.set_rewards(self.reward.clone(), None);
-        }
-        (self.reward.value.to_float() >= LEAST_REWARD).then_some(())?;
+        self.terms
+            .set_plain(&mut self.rows, cells, line, self.builder)?;
         let builder = &mut *self.builder;
         let (state, action) = (builder.states.intern(state), builder.actions.intern(action));
         let next = known_next.unwrap_or_else(|| builder.states.intern(next));
@@ -243,134 +168,133 @@ impl<T: Number> Table<'_, T> {
             .ok()
     }
 
-    #[inline]
-    fn add(&mut self, row: &Record) -> std::result::Result<(), Flaw> {
-        let [state, action, next, chance] = self.places;
-        self.rows.check_width(row)?;
-        let parsed = self
-            .rows
-            .label(row, chance, "probability")
-            .and_then(|text| self.probability(text, row.line));
-        let rows = &self.rows;
-        if let Some(place) = self
-            .stack
-            .filter(|_| parsed.is_ok() || is_missing(row.get(chance)))
-        {
-            let model = rows.label(row, place, "outcome")?;
-            if self.stacked.len() < 6
-                && self.stacked.iter().all(|known| known != model)
-                && Some(model) != self.pick
-            {
-                self.stacked.push(model.to_owned());
+    fn add(&mut self, row: &Record, count: u64) -> std::result::Result<(), Flaw> {
+        let ([state, action, next], weights) = (self.places, self.builder.weights);
+        self.rows.check(row)?;
+        let parsed = match self.weight {
+            None => Ok(T::from_float(count as f64)),
+            Some(place) if row.kind(place) == Kind::Number => {
+                self.rows.number(row, place, weights.name(), T::read)
             }
-            if self.pick.unwrap_or_else(|| &self.stacked[0]) != model {
-                return Ok(());
-            }
-        }
-        if row.get(action).is_empty() && self.is_idle(row) {
-            self.idle.push((row.get(state).to_owned(), row.clone()));
+            Some(place) => self
+                .rows
+                .label(row, place, weights.name())
+                .and_then(|text| self.weight_in(text, (row.line, place))),
+        };
+        let chance = self.weight.map_or("1", |place| row.get(place));
+        if (parsed.is_ok() || is_missing(chance)) && !self.is_picked(row)? {
+            return Ok(());
+        } else if row.get(action).is_empty() && self.is_idle(row, chance) {
+            // In a log, such a row only tells where an episode was last seen.
+            let is_stated = !matches!(weights, Weights::Counts(_));
+            self.idle
+                .extend(is_stated.then(|| (row.get(state).to_owned(), row.clone())));
             return Ok(());
         }
-        let probability = match parsed {
-            Err(_) if self.is_blank(row) => T::zeroed(),
-            Ok(value) if value.to_float() < -NEGATIVE_ROUNDING => {
-                return Err((
-                    chance,
-                    format!(
-                        "the probability {} is negative; it must be 0 or more",
-                        quoted(row.get(chance))
-                    ),
-                ));
+        let is_blank = parsed.as_ref().map_or(true, T::vanishes) && self.is_blank(row, chance);
+        let weight = match parsed {
+            Err(_) if is_blank => T::zeroed(),
+            Ok(value) if weights.is_negative(&value) => {
+                let message = format!(
+                    "the {} {} is negative; it must be 0 or more",
+                    weights.name(),
+                    quoted(chance)
+                );
+                return Err((self.weight.unwrap_or(0), message));
             }
             parsed => parsed?.larger(T::zeroed()),
         };
         let mut labels = [
-            rows.label(row, state, "state")?,
-            rows.label(row, action, "action")?,
+            self.rows.label(row, state, "state")?,
+            self.rows.label(row, action, "action")?,
             "",
         ];
-        let (pushed, is_blank) = (
-            |message| (state, message),
-            probability.vanishes() && self.is_blank(row),
-        );
-        if is_blank
-            && self
-                .payment
-                .is_some_and(|(place, is_cost)| forbidding::<T>(row.get(place), is_cost).is_some())
-            && is_missing(row.get(chance))
-        {
-            return self
-                .builder
-                .rule_out(labels[0], labels[1], row.line)
-                .map_err(pushed);
-        } else if is_blank {
-            return self
-                .builder
-                .push(labels, probability, row.line)
-                .map_err(pushed);
-        }
-        labels[2] = if self.ends_episode(row)? {
-            DONE
+        let is_available = if is_blank {
+            !(is_missing(chance) && (self.terms.forbids(row) || weights == Weights::Rates))
         } else {
-            self.rows.label(row, next, "next state")?
+            labels[2] = if self.ends_episode(row)? {
+                DONE
+            } else {
+                self.rows.label(row, next, "next state")?
+            };
+            self.terms.set(&mut self.rows, row, &weight, self.builder)?
         };
-        let changed = self.payment.filter(|payment| {
-            self.last_reward.is_empty() || row.get(payment.0) != self.last_reward
-        });
-        if let Some(payment) = changed {
-            self.reward = self.rows.reward(row, payment)?;
-            row.get(payment.0).clone_into(&mut self.last_reward);
+        let pushed = match is_available {
+            true => self.builder.push(labels, weight, row.line),
+            false => self.builder.rule_out(labels[0], labels[1], row.line),
+        };
+        pushed.map_err(|message| (state, message))
+    }
+
+    /// Whether a row is of the model to be read, if several are stacked.
+    fn is_picked(&mut self, row: &Record) -> std::result::Result<bool, Flaw> {
+        let Some(place) = self.stack else {
+            return Ok(true);
+        };
+        let model = self.rows.label(row, place, "outcome")?;
+        if self.stacked.len() < 6
+            && self.stacked.iter().all(|known| known != model)
+            && Some(model) != self.pick
+        {
+            self.stacked.push(model.to_owned());
         }
-        if changed.is_some() || self.other.is_some() {
-            let other = self
-                .other
-                .map(|place| self.rows.number(row, place, "second reward", T::read))
-                .transpose()?;
-            self.builder.set_rewards(self.reward.clone(), other);
-        }
-        if self.reward.value.to_float() < LEAST_REWARD && !probability.vanishes() {
-            return self
-                .builder
-                .rule_out(labels[0], labels[1], row.line)
-                .map_err(pushed);
-        }
-        self.builder
-            .push(labels, probability, row.line)
-            .map_err(pushed)
+        Ok(self.pick.unwrap_or_else(|| &self.stacked[0]) == model)
     }
 
     /// Whether a row holds no outcome: it has no probability or 0, and no reward or one that forbids it.
     #[cold]
-    fn is_blank(&self, row: &Record) -> bool {
-        let chance = row.get(self.places[3]);
-        let is_unpaid = |(place, is_cost): (usize, bool)| {
-            is_missing(row.get(place)) || forbidding::<T>(row.get(place), is_cost).is_some()
-        };
-        let is_marked = !chance.is_empty()
-            || self
-                .payment
-                .is_some_and(|(place, _)| !row.get(place).is_empty());
-        let is_zero = T::read(chance).is_ok_and(|value| value.vanishes());
-        (is_missing(chance) || is_zero) && is_marked && self.payment.is_none_or(is_unpaid)
+    fn is_blank(&self, row: &Record, chance: &str) -> bool {
+        let mut numbers = self
+            .weight
+            .into_iter()
+            .chain(self.terms.payment.map(|payment| payment.0));
+        let is_marked =
+            numbers.any(|place| !row.get(place).is_empty() || row.kind(place) == Kind::Missing);
+        let is_zero = self.builder.weights != Weights::Rates
+            && T::read(chance).is_ok_and(|value| value.vanishes());
+        (is_missing(chance) || is_zero) && is_marked && self.terms.is_unpaid(row, is_missing)
     }
 
     /// Whether a row without an action says only that its state stays where it is, for nothing.
     #[cold]
-    fn is_idle(&self, row: &Record) -> bool {
-        let [state, _, next, chance] = self.places.map(|place| row.get(place));
+    fn is_idle(&self, row: &Record, chance: &str) -> bool {
+        let [state, _, next] = self.places.map(|place| row.get(place));
         let is = |cell: &str, value: f64| cell.is_empty() || cell.parse() == Ok(value);
-        let is_unpaid = self
-            .payment
-            .map(|payment| payment.0)
+        let paid = [self.terms.payment, self.terms.running]
             .into_iter()
-            .chain(self.other)
+            .flatten()
+            .map(|payment| payment.0);
+        let is_unpaid = paid
+            .chain(self.terms.other)
             .all(|place| is(row.get(place), 0.0));
-        let is_known = next == state || self.builder.has_state(state);
+        let is_known = next == state || self.builder.has_state(state) || self.weight.is_none();
         !state.is_empty()
             && is_known
             && (next == state || next.is_empty())
             && is(chance, 1.0)
             && is_unpaid
+    }
+
+    /// If a state is made of several columns, they are its variables.
+    fn name_variables(&mut self) {
+        let header = &self.rows.header;
+        if let parts @ [_, _, ..] = header.places.parts(&self.places[0]) {
+            let name = |&part: &usize| {
+                if header.is_data {
+                    format!("column{}", part + 1)
+                } else {
+                    header.record.get(part).to_owned()
+                }
+            };
+            let names: Vec<String> = parts.iter().map(name).collect();
+            self.builder.valuations = self
+                .builder
+                .states
+                .texts
+                .iter()
+                .map(|label| valuation(&names, label).into())
+                .collect();
+        }
     }
 
     /// A column whose first cell is no truth value has another meaning, such as the terminal of an airport.
@@ -447,10 +371,10 @@ impl<T: Number> Table<'_, T> {
 
     /// Long numbers are slow to read, and files that have them repeat them.
     #[inline(always)]
-    fn probability(&mut self, text: &str, line: u64) -> std::result::Result<T, Flaw> {
+    fn weight_in(&mut self, text: &str, place: (u64, usize)) -> std::result::Result<T, Flaw> {
         let mut read = || {
             self.rows
-                .number_in(text, (line, self.places[3]), "probability", T::read)
+                .number_in(text, place, self.builder.weights.name(), T::read)
         };
         if !T::EXACT && text.len() < 20 {
             read()
@@ -460,10 +384,11 @@ impl<T: Number> Table<'_, T> {
     }
 
     fn could_be_data(&self, row: &Record) -> bool {
-        let numbers = [self.places[3]]
+        let numbers = self
+            .weight
             .into_iter()
-            .chain(self.payment.map(|payment| payment.0));
-        self.rows.check_width(row).is_ok()
+            .chain(self.terms.payment.map(|payment| payment.0));
+        self.rows.check(row).is_ok()
             && self.places.iter().all(|&place| !row.get(place).is_empty())
             && numbers
                 .into_iter()
@@ -472,7 +397,7 @@ impl<T: Number> Table<'_, T> {
 
     /// Decides for complete rows that begin with `#` whether they were commented out, or a label begins so.
     fn settle(&mut self, marked: Vec<Record>) -> Result<()> {
-        let [state, action, next, _] = self.places;
+        let [state, action, next] = self.places;
         let other = if state == 0 { next } else { state };
         let elsewhere: HashSet<&str> = marked.iter().map(|row| row.get(other)).collect();
         let is_state = |label: &str| self.builder.has_state(label) || elsewhere.contains(label);
@@ -483,7 +408,7 @@ impl<T: Number> Table<'_, T> {
         let (data, comments): (Vec<&Record>, Vec<&Record>) =
             marked.iter().partition(|row| in_use && is_label(row));
         for row in data {
-            self.add(row).or_else(|flaw| self.rows.reject(row, flaw))?;
+            self.take(row, 1)?;
         }
         for row in comments.iter().filter(|_| action == 0) {
             let message = format!(
@@ -522,7 +447,7 @@ impl<T: Number> Table<'_, T> {
         Err(self
             .rows
             .fault_in_header(message)
-            .in_column(place + 1)
+            .in_column(self.rows.header.column(place))
             .with_remedy(Remedy::Outcome)
             .into())
     }

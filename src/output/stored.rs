@@ -19,7 +19,7 @@ pub fn read_policy<T: Number>(
     if source.is_json()? {
         Stored::read(source)?.policy(model, piece, settings.grid.is_some())
     } else {
-        crate::input::policy::read(source, model, piece, settings)
+        crate::input::policy::read(crate::input::Origin::Text(source), model, piece, settings)
     }
 }
 

@@ -155,6 +155,17 @@ impl<T: Number> Model<T> {
         })
     }
 
+    /// The policy that a randomised one is, if it never draws.
+    pub(crate) fn deterministic(&self, policy: RandomizedPolicy<T>) -> Result<Policy> {
+        match policy.with_memory {
+            Some(policy) => Ok(policy),
+            None if policy.draws() => {
+                Err(Fault::new("the policy draws its actions; read it as a randomized one").into())
+            }
+            None => self.policy(policy.iter().map(|(state, own)| (state, own[0].0))),
+        }
+    }
+
     /// The Markov chain of a policy, as a model with one action in each state. Its realized rewards are this model's
     /// `rewards`. The policy may come from another copy of the model, so only its labels count.
     pub(crate) fn chain(&self, policy: &RandomizedPolicy<T>, rewards: Rewards) -> Result<Self> {
