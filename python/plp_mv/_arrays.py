@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._labelled import aligned
 from ._sources import ArraySource
 from .errors import InputError
 
@@ -46,7 +47,8 @@ def is_matrix_list(values: Any) -> bool:
 def entries(matrix: Any) -> tuple[Array, Array, Array]:
     """The rows, columns and values of the entries that are not 0."""
     if hasattr(matrix, "tocoo"):
-        sparse = matrix.tocoo()
+        sparse = matrix.tocoo(copy=True)
+        sparse.sum_duplicates()
         stored = sparse.data != 0
         return sparse.row[stored], sparse.col[stored], sparse.data[stored]
     array = dense(matrix)
@@ -58,34 +60,29 @@ def packed(values: Array) -> bytes | list[str]:
     # Fractions, and integers beyond 2**53, would lose digits as floats.
     if values.dtype == object or (values.dtype.kind in "iu" and np.any(np.abs(values) > 2**53)):
         return [str(value) for value in values]
-    return values.astype("<f8").tobytes()
+    # Half precision has too few digits to sum to 1, unless each counts as the decimal that it prints as.
+    values = values.astype(str) if values.dtype == np.float16 else values
+    return values.astype("<f4" if values.dtype == np.float32 else "<f8").tobytes()
 
 
-def source(
-    states: list[str],
-    actions: list[str],
-    places: Array,
-    probabilities: Array,
-    rewards: Array,
-    others: Array | None = None,
-) -> ArraySource:
+def source(states: list[str], actions: list[str], places: Array, numbers: dict[str, Array]) -> ArraySource:
+    """`numbers` has each outcome's probability, its reward and any more, under the names of the source's fields."""
     order = np.lexsort((places[:, 1], places[:, 0]))
-    return ArraySource(
-        states,
-        actions,
-        places[order].astype("<u4").tobytes(),
-        packed(probabilities[order]),
-        packed(rewards[order]),
-        None if others is None else packed(others[order]),
-    )
+    fields = {name: packed(values[order]) for name, values in numbers.items()}
+    return ArraySource(states, actions, places[order].astype("<u4").tobytes(), **fields)
 
 
 def from_pairs(
-    states: Array, actions: Array, transitions: Any, payments: list[Payment], count: int, allowed: Array | None = None
+    states: Array,
+    actions: Array,
+    transitions: Any,
+    payments: dict[str, Payment],
+    count: int,
+    allowed: Array | None = None,
 ) -> ArraySource:
-    """One row of `transitions` a pair. `payments` are the reward, and the second reward if there is one."""
+    """One row of `transitions` a pair. The first of `payments` is the reward."""
     pairs, nexts, chances = transitions
-    paid = [payment(pairs, nexts) for payment in payments]
+    paid = [payment(pairs, nexts) for payment in payments.values()]
     available = np.bincount(pairs[chances == chances], minlength=len(states)) > 0
     available[pairs[(paid[0] == -np.inf) & (chances > 0)]] = False
     if allowed is not None:
@@ -99,7 +96,8 @@ def from_pairs(
     pairs, nexts = np.concatenate([pairs[kept], out]), np.concatenate([nexts[kept], states[out]])
     columns = [np.concatenate([column[kept], np.zeros(len(out), dtype=column.dtype)]) for column in (chances, *paid)]
     labels = [[str(number) for number in range(size)] for size in (count, int(actions.max()) + 1)]
-    return source(labels[0], labels[1], np.stack([states[pairs], actions[pairs], nexts], axis=1), *columns)
+    numbers = dict(zip(["probabilities", *payments], columns, strict=True))
+    return source(labels[0], labels[1], np.stack([states[pairs], actions[pairs], nexts], axis=1), numbers)
 
 
 def by_action(values: Any, layout: str) -> list[Any]:
@@ -127,7 +125,9 @@ def payment(name: str, rewards: Any, layout: str, count: int, choices: int) -> P
     by_outcome = is_matrix_list(rewards) or dense(rewards).ndim == 3
     tables = by_action(rewards, layout) if by_outcome else [dense(rewards)]
     shape = (len(tables), *{np.shape(table) for table in tables}) if by_outcome else tables[0].shape
-    if shape not in [(count,), (count, choices), (choices, (count, count))]:
+    if shape == (choices, count) != (count, choices):
+        tables = [tables[0].T]
+    elif shape not in [(count,), (count, choices), (choices, (count, count))]:
         raise InputError(
             f"{name} must have the shape ({count},) by state, ({count}, {choices}) by state and action, or that of P"
         )
@@ -156,11 +156,11 @@ def negated(cost: Payment) -> Payment:
     return paid
 
 
-def from_arrays(
-    transitions: Any, rewards: Any, layout: str | None, mask: Any = None, other: Any = None, minimize: bool = False
-) -> ArraySource:
-    worst = np.inf if minimize else -np.inf
-    transitions, rewards, other = unmasked(transitions, 0), unmasked(rewards, worst), unmasked(other, np.nan)
+def from_arrays(given: dict[str, Any], layout: str | None, minimize: bool = False) -> ArraySource:
+    """`given` has "P" and "R", and perhaps "mask", "other" and "durations"."""
+    given = aligned(given)
+    transitions, rewards = unmasked(given["P"], 0), unmasked(given["R"], np.inf if minimize else -np.inf)
+    mask = given.get("mask")
     if layout not in (None, *LAYOUTS):
         raise InputError(f"layout is {layout!r}, but must be one of {', '.join(LAYOUTS)}")
     if is_matrix_list(transitions) and layout in LAYOUTS[1:]:
@@ -178,10 +178,11 @@ def from_arrays(
     pairs = np.concatenate([rows.astype(np.int64) * choices + action for action, (rows, _, _) in enumerate(parts)])
     nexts, chances = (np.concatenate([part[field] for part in parts]) for field in (1, 2))
 
-    named = [("R", rewards)] + ([] if other is None else [("other", other)])
-    payments = [payment(name, values, layout, count, choices) for name, values in named]
-    if minimize:
-        payments[0] = negated(payments[0])
+    paid = payment("R", rewards, layout, count, choices)
+    payments = {"rewards": negated(paid) if minimize else paid}
+    for field, name in [("others", "other"), ("durations", "durations")]:
+        if given.get(name) is not None:
+            payments[field] = payment(name, unmasked(given[name], np.nan), layout, count, choices)
     if mask is not None and dense(mask).shape != (count, choices):
         raise InputError(f"mask must have the shape ({count}, {choices}), by state and action")
     states, actions = np.divmod(np.arange(count * choices), choices)
@@ -191,6 +192,8 @@ def from_arrays(
 
 def from_quantecon(program: Any) -> ArraySource:
     if program.s_indices is None:
-        return from_arrays(program.Q, program.R, "states-first")
+        return from_arrays({"P": program.Q, "R": program.R}, "states-first")
     states, actions, rewards = (dense(values) for values in (program.s_indices, program.a_indices, program.R))
-    return from_pairs(states, actions, entries(program.Q), [lambda pairs, _: rewards[pairs]], program.num_states)
+    return from_pairs(
+        states, actions, entries(program.Q), {"rewards": lambda pairs, _: rewards[pairs]}, program.num_states
+    )

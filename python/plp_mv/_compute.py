@@ -14,7 +14,9 @@ import numpy as np
 
 from . import _native
 from ._curve import Curve, Frontier, Question
-from ._model import Model, PathLike, frame_text
+from ._frames import cells
+from ._gymnasium import warn_of_limit
+from ._model import Model, PathLike
 from ._options import Options, Real, Start, Thresholds, Wanted, beta_text, label, start_weights, text, whole
 from ._policy import PolicyWithMemory, ThresholdPolicy
 from ._results import (
@@ -55,6 +57,8 @@ def question(
     uniform = isinstance(start, str) and start == "uniform"
     weights = model._start if start is None else None if uniform else start_weights(start, model.states)
     steps = None if horizon is None or horizon == inf else whole("horizon", horizon)
+    if (limit := model._time_limit) and horizon is not None and horizon > limit:
+        warn_of_limit(limit, "a longer horizon")
     return replace(
         Options(beta, rewards, weights, uniform, text(discount), whole("threads", threads)),
         horizon=steps,
@@ -295,7 +299,7 @@ def given(model: Model, policy: Any, piece: int | None) -> Any:
     if isinstance(policy, str | os.PathLike):
         return str(policy), Path(policy).read_bytes(), piece
     if hasattr(policy, "columns"):
-        return "DataFrame", frame_text(policy), piece
+        return cells(policy), piece
     if hasattr(policy, "items"):
         choices = list(policy.items())
     else:

@@ -14,7 +14,7 @@ from .errors import InputError
 
 Table = Mapping[Any, Mapping[Any, Sequence[Any]]]
 
-# Wrappers that leave states, actions and rewards as they are. A time limit is what a horizon stands for.
+# Wrappers that leave states, actions and rewards as they are. A time limit has a warning of its own.
 HARMLESS = (
     "TimeLimit",
     "OrderEnforcing",
@@ -29,8 +29,8 @@ HARMLESS = (
 def table_of(env: Any) -> Table:
     """The table `P`, with a warning for each thing that the environment does beside it."""
     inner = getattr(env, "unwrapped", env)
-    table = inner if isinstance(inner, Mapping) else getattr(inner, "P", None)
-    if not isinstance(table, Mapping):
+    table = inner if isinstance(inner, Mapping | list | tuple) else getattr(inner, "P", None)
+    if not isinstance(table, Mapping | list | tuple | np.ndarray):
         raise InputError(f"{type(inner).__name__} has no table P of its transitions, so it can only be sampled")
     extras = ["the fickle passenger"] if getattr(inner, "fickle_passenger", False) else []
     while env is not inner and hasattr(env, "env"):
@@ -38,7 +38,28 @@ def table_of(env: Any) -> Table:
         env = env.env
     for extra in extras:
         warnings.warn(f"{extra} is not in the table P, so the model leaves out what it changes", stacklevel=3)
-    return table
+    return {state: by_key(actions) for state, actions in by_key(table).items()}
+
+
+def by_key(items: Any) -> Mapping[Any, Any]:
+    return items if isinstance(items, Mapping) else dict(enumerate(items))
+
+
+def time_limit(env: Any) -> int | None:
+    """The steps after which the environment truncates an episode."""
+    limits = []
+    while hasattr(env, "env") and env is not getattr(env, "unwrapped", None):
+        limits += [env._max_episode_steps] if type(env).__name__ == "TimeLimit" else []
+        env = env.env
+    return min(limits, default=None)
+
+
+def warn_of_limit(limit: int, what: str) -> None:
+    warnings.warn(
+        f"the environment's time limit truncates an episode after {limit} steps, and {what} leaves that out; give "
+        f"horizon={limit} for the episode that it really runs",
+        stacklevel=4,
+    )
 
 
 def outcomes(table: Table, terminal: str, start: list[tuple[str, str]] | None) -> ArraySource:
@@ -54,7 +75,7 @@ def outcomes(table: Table, terminal: str, start: list[tuple[str, str]] | None) -
         (_options.label(state), _options.label(action), own) for state in table for action, own in table[state].items()
     )
     for state, action, own in pairs:
-        for outcome in own or [(0, state, 0, False)]:
+        for outcome in own if len(own) else [(0, state, 0, False)]:
             if len(outcome) != 4:
                 raise InputError(
                     f"state {state}, action {action}: {outcome!r} is not (probability, next state, reward, terminated)"
@@ -76,4 +97,5 @@ def outcomes(table: Table, terminal: str, start: list[tuple[str, str]] | None) -
             raise InputError("the table has a state 'terminal' of its own; rename it, or use terminal='ignore'")
         rows.append((states["terminal"], actions.setdefault("stay", len(actions)), states["terminal"], 1, 0))
     columns = np.array(rows, dtype=object).reshape(-1, 5)
-    return source(list(states), list(actions), columns[:, :3].astype(np.int64), columns[:, 3], columns[:, 4])
+    numbers = {"probabilities": columns[:, 3], "rewards": columns[:, 4]}
+    return source(list(states), list(actions), columns[:, :3].astype(np.int64), numbers)

@@ -1,6 +1,5 @@
 """A Markov decision process, from wherever the user holds it."""
 
-import csv
 import os
 import tempfile
 import warnings
@@ -10,9 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from . import _arrays, _gymnasium, _native
+from . import _arrays, _frames, _gymnasium, _native
 from ._options import Start, label, start_weights, whole
 from ._results import FORMAT_VERSION, Info, check_version
 from ._sources import ArraySource, ExampleSource, FileSource, Source, Spool
@@ -22,20 +19,14 @@ PathLike = str | os.PathLike[str]
 Layout = Literal["actions-first", "states-first", "actions-last"]
 
 
-def frame_text(frame: Any) -> bytes:
-    """A DataFrame as CSV in memory, so that it gets all the checks that a file does."""
-    named = [level for level, name in enumerate(frame.index.names) if name is not None and name not in frame.columns]
-    frame = (frame.reset_index(level=named) if named else frame).reset_index(drop=True)
-    for place in range(frame.shape[1]):
-        column = frame.iloc[:, place]
-        if column.dtype == object:
-            frame.isetitem(place, column.map(lambda cell: label(cell) if isinstance(cell, tuple) else cell))
-        elif column.dtype.kind == "f":
-            # pandas turns whole numbers into floats at the least excuse, and the label 1.0 is not the label 1.
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-            if np.all(np.abs(values) < 2**53) and np.all(values % 1 == 0):
-                frame.isetitem(place, values.astype("int64"))
-    return bytes(frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode())
+def table_source(
+    path: str, columns: Mapping[str, str | int] | None, outcome: str | int | None, **rest: Any
+) -> FileSource:
+    mapping = {role: str(header) for role, header in (columns or {}).items()}
+    source = FileSource(path, None, mapping, None if outcome is None else str(outcome), **rest)
+    return replace(
+        source, minimize=bool(source.minimize), log=bool(source.log), min_count=whole("min_count", source.min_count)
+    )
 
 
 class Model:
@@ -48,6 +39,9 @@ class Model:
         self._source, self._exact, self._start = source, exact, start
         self._made: dict[bool, _native.Model] = {}
         self._spool: Spool | None = None
+        # The steps after which the model's environment truncates an episode.
+        self._time_limit: int | None = None
+        self._names: list[str] = []
 
     def _whole_source(self) -> Source:
         source = self._source
@@ -58,13 +52,13 @@ class Model:
         if exact not in self._made:
             source = self._whole_source()
             if isinstance(source, FileSource):
-                self._made[exact], files = _native.Model.read(source, exact)
+                self._made[exact], files = _native.Model.read(source, exact, self._names)
                 self._spool = self._spool or Spool(source.files or {str(path): text for path, text in files})
                 self._source = replace(source, files=None)
             elif isinstance(source, ArraySource):
-                self._made[exact] = _native.Model.build(source, exact)
+                self._made[exact] = _native.Model.build(source, exact, self._names)
             else:
-                self._made[exact] = _native.Model.example(source.family, source.size, source.seed, exact)
+                self._made[exact] = _native.Model.example(source.family, source.size, source.seed, exact, self._names)
         return self._made[exact]
 
     def _checked(self) -> "Model":
@@ -85,17 +79,26 @@ class Model:
         sheet: str | None = None,
         layout: Layout | None = None,
         minimize: bool = False,
+        log: bool = False,
+        min_count: int = 0,
         exact: bool = False,
     ) -> "Model":
         """Reads a table, a workbook, a `.npz`, or a file of Storm or PRISM. The keywords are the command's options.
 
         `other` names a second reward for `tradeoff`: a column, or a reward model.
         """
-        mapping = {role: str(header) for role, header in (columns or {}).items()}
-        picked = None if outcome is None else str(outcome)
         rewards = None if reward_file is None else os.fspath(reward_file)
-        source = FileSource(os.fspath(path), None, mapping, picked, rewards, reward_model, other, sheet, layout)
-        return cls(replace(source, minimize=bool(minimize)), exact)._checked()
+        source = table_source(
+            os.fspath(path),
+            columns,
+            outcome,
+            reward_model=reward_model,
+            other=other,
+            minimize=minimize,
+            log=log,
+            min_count=min_count,
+        )
+        return cls(replace(source, reward_file=rewards, sheet=sheet, layout=layout), exact)._checked()
 
     @classmethod
     def from_frame(
@@ -107,13 +110,22 @@ class Model:
         reward_model: str | None = None,
         other: str | None = None,
         minimize: bool = False,
+        log: bool = False,
+        min_count: int = 0,
         exact: bool = False,
     ) -> "Model":
-        """A pandas DataFrame with the columns of a table. In messages its first row is line 2."""
-        mapping = {role: str(header) for role, header in (columns or {}).items()}
-        picked = None if outcome is None else str(outcome)
-        source = FileSource("DataFrame", {"DataFrame": frame_text(frame)}, mapping, picked, None, reward_model, other)
-        return cls(replace(source, minimize=bool(minimize)), exact)._checked()
+        """A frame of pandas, polars, pyarrow or Dask, with a table's columns. In messages its first row is line 2."""
+        source = table_source(
+            "DataFrame",
+            columns,
+            outcome,
+            reward_model=reward_model,
+            other=other,
+            minimize=minimize,
+            log=log,
+            min_count=min_count,
+        )
+        return cls(replace(source, frame=_frames.cells(frame)), exact)._checked()
 
     @classmethod
     def from_arrays(
@@ -124,6 +136,7 @@ class Model:
         layout: Layout | None = None,
         mask: Any = None,
         other: Any = None,
+        durations: Any = None,
         minimize: bool = False,
         exact: bool = False,
     ) -> "Model":
@@ -131,13 +144,16 @@ class Model:
 
         `P` is P[action, state, next] as in pymdptoolbox ("actions-first"), dense or a list of sparse matrices;
         P[state, action, next] ("states-first"); or P[state, next, action] ("actions-last"). Where the shapes fit
-        more than one, `layout` must be given. `R` is R[state], R[state, action], or shaped like `P`; so is `other`,
-        a second reward for `tradeoff`. With `minimize`, `R` holds costs, and +inf rules an action out.
+        more than one, `layout` must be given. `R` is R[state], R[state, action], or shaped like `P`; so are `other`,
+        a second reward for `tradeoff`, and `durations`, the time that each takes. R[action, state] will do where the
+        shapes show it. Frames of pandas are matched by their labels, in the order of the first one's rows.
+        With `minimize`, `R` holds costs, and +inf rules an action out.
 
         An action is unavailable where `mask[state, action]` is false, where its reward is -inf or masked, and where
         its row of `P` is all zeros, NaN or masked.
         """
-        return cls(_arrays.from_arrays(P, R, layout, mask, other, minimize), exact)._checked()
+        given = {"P": P, "R": R, "mask": mask, "other": other, "durations": durations}
+        return cls(_arrays.from_arrays(given, layout, minimize), exact)._checked()
 
     @classmethod
     def from_stormpy(
@@ -149,14 +165,16 @@ class Model:
         minimize: bool = False,
         exact: bool = False,
     ) -> "Model":
-        """A sparse MDP or DTMC that stormpy built, with its initial state, choice labels and valuations."""
+        """A sparse MDP, Markov chain or Markov automaton of stormpy, with its start, choice labels and valuations."""
         import stormpy.io
 
         if not getattr(model, "is_sparse_model", False):
             raise InputError(f"expected a sparse model, as stormpy.build_model gives it, not {type(model).__name__}")
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "stormpy.umb")
-            stormpy.io.export_to_umb(model, str(path))
+            # UMB is the quicker to read, but stormpy writes no fractions to it.
+            is_exact = getattr(model, "is_exact", False)
+            path = Path(folder, "stormpy.drn" if is_exact else "stormpy.umb")
+            (stormpy.io.export_to_drn if is_exact else stormpy.io.export_to_umb)(model, str(path))
             source = FileSource(path.name, {path.name: path.read_bytes()}, {}, None, None, reward_model, other)
         return cls(replace(source, minimize=bool(minimize)), exact)._checked()
 
@@ -192,7 +210,11 @@ class Model:
             if start is None
             else [weight for weight in start_weights(start, states) if weight[1] not in ("0", "0.0")]
         )
-        return cls(_gymnasium.outcomes(table, terminal, weights), exact, weights)._checked()
+        model = cls(_gymnasium.outcomes(table, terminal, weights), exact, weights)
+        model._time_limit = _gymnasium.time_limit(env)
+        if model._time_limit and terminal == "restart":
+            _gymnasium.warn_of_limit(model._time_limit, "a restart at the end of an episode")
+        return model._checked()
 
     @classmethod
     def example(
@@ -216,6 +238,25 @@ class Model:
         """The values of the variables in each state, if the model's file has them."""
         return dict(zip(self.states, self._engine().valuations(), strict=False))
 
+    @cached_property
+    def variables(self) -> Mapping[str, Mapping[str, int | float | str]]:
+        """For each variable that the states are made of, its value in each state."""
+
+        def value(text: str, is_numeric: bool) -> int | float | str:
+            return text if not is_numeric else int(text) if text.lstrip("+-").isdigit() else float(text)
+
+        return {
+            name: {state: value(text, is_numeric) for state, text in zip(self.states, texts, strict=True) if text}
+            for name, is_numeric, texts in self._engine().variables()
+        }
+
+    def with_variable_names(self, *names: str) -> "Model":
+        """This model with these names for its `variables`, as for labels such as "fresh 3"."""
+        named = Model(self._whole_source(), self._exact, self._start)
+        named._time_limit, named._names = self._time_limit, [str(name) for name in names]
+        named._engine().variables()
+        return named
+
     @property
     def notices(self) -> tuple[str, ...]:
         """Every repair and interpretation made while the model was read. Each was a warning too."""
@@ -230,10 +271,12 @@ class Model:
         return f"<Model: {info.states} states, {info.pairs} state-action pairs, {info.transitions} transitions>"
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT_VERSION, type(self._source).__name__, asdict(self._whole_source()), self._exact, self._start
+        kind, fields = type(self._source).__name__, asdict(self._whole_source())
+        return FORMAT_VERSION, kind, fields, self._exact, self._start, self._time_limit, self._names
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         check_version(state[0])
-        _, kind, fields, self._exact, self._start = state
+        _, kind, fields, self._exact, self._start = state[:5]
+        self._time_limit, self._names = state[5:] or (None, [])
         self._source = {source.__name__: source for source in (FileSource, ArraySource, ExampleSource)}[kind](**fields)
         self._made, self._spool = {}, None

@@ -59,7 +59,7 @@ def whole(name: str, value: float | None) -> int:
 
 def start_weights(start: Start, states: Sequence[str]) -> list[tuple[str, str]]:
     """A label, a mapping from labels to chances, or a chance for each of `states`."""
-    if isinstance(start, Mapping):
+    if hasattr(start, "items"):
         return [(label(state), str(chance)) for state, chance in start.items()]
     if not isinstance(start, list | tuple | np.ndarray) or label(start) in states:
         return [(label(start), "1")]

@@ -99,6 +99,8 @@ class Info:
     end_components: int
     outcome_rewards: bool
     start: str | None
+    continuous_time: bool = False
+    observations: float | None = None
 
 
 @dataclass(frozen=True)

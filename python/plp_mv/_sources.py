@@ -7,6 +7,9 @@ import weakref
 from dataclasses import dataclass
 from pathlib import Path
 
+# Each column's name, its distinct values, whether they are numbers, and each row's place among them as uint32.
+Frame = list[tuple[str, list[str], bool, bytes]]
+
 # Files larger than this, in bytes, are kept on the disk.
 SPOOL_FROM = 1 << 20
 
@@ -53,6 +56,10 @@ class FileSource:
     sheet: str | None = None
     layout: str | None = None
     minimize: bool = False
+    log: bool = False
+    min_count: int = 0
+    # It stands in place of the files.
+    frame: Frame | None = None
 
 
 @dataclass(frozen=True)
@@ -61,10 +68,11 @@ class ArraySource:
     actions: list[str]
     # The state, action and next state of each outcome, as little-endian uint32.
     places: bytes
-    # Little-endian float64, or text.
+    # Little-endian float64 or float32, or text.
     probabilities: bytes | list[str]
     rewards: bytes | list[str]
     others: bytes | list[str] | None = None
+    durations: bytes | list[str] | None = None
 
 
 @dataclass(frozen=True)
