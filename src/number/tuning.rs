@@ -181,3 +181,14 @@ impl Tuning {
 /// In continuous time, the fastest pair moves with this chance in one tick. Below 1, no chain is periodic and no chance of
 /// staying is lost to rounding; near 1, chains mix in the fewest ticks.
 pub(crate) const TICK_SHARE: f64 = 0.875;
+
+/// Up to this many states an explanation takes a moment at most, so it is sought in several ways and the best is kept.
+pub(crate) const STATES_TO_EXPLAIN_TWICE: usize = 5_000;
+
+/// Past this many states, a rule must settle this share of them or they are halved. Each halving may add a few rules,
+/// but keeps the time near n·log n.
+pub(crate) const STATES_TO_HALVE: usize = if cfg!(test) { 4 } else { 600 };
+pub(crate) const LEAST_COVERED_SHARE: f64 = 1.0 / 24.0;
+
+/// Rules are sought again this many times, with what the last ones brought about. More rounds seldom change them.
+pub(crate) const REWEIGHTINGS: usize = 5;

@@ -3,9 +3,9 @@
 use crate::assess::Asymptotic;
 use std::io::{self, Write};
 
-use super::{Cell, Context, Format, bound, counted, policy, total};
+use super::{Cell, Context, Format, bound, counted, explanation, policy, total};
 
-use crate::{CvarSolution, Interval, Number, Solution};
+use crate::{CvarSolution, Explanation, Interval, Number, Solution};
 
 impl<T: Number> Context<'_, T> {
     pub(super) fn earnings(&self, eta: &T, mean: &T, variance: &T) -> String {
@@ -20,14 +20,17 @@ impl<T: Number> Context<'_, T> {
 
 pub fn write<T: Number>(
     context: &Context<T>,
-    solution: &Solution<T>,
+    (solution, rules): (&Solution<T>, Option<&Explanation<T>>),
     asymptotic: &Asymptotic<T>,
     method: &str,
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
     if format != Format::Json {
-        return policy::write(context, &solution.policy, out, format);
+        return match rules {
+            Some(rules) => explanation::write(context, rules, out, format),
+            None => policy::write(context, &solution.policy, out, format),
+        };
     }
     let mut object = context.json(out, &solution.notices, solution.effort)?;
     object.field("method", method)?;
@@ -41,6 +44,9 @@ pub fn write<T: Number>(
     object.field("solves", solution.trace.len())?;
     object.field("error_bound", solution.error_bound)?;
     total::describe(&mut object, solution.distribution.as_ref())?;
+    rules
+        .iter()
+        .try_for_each(|rules| explanation::describe(&mut object, rules))?;
     policy::describe::<T>(&mut object, &solution.policy)?;
     object.end()
 }
