@@ -30,6 +30,7 @@
 //! | the greatest CVaR | [`solve_cvar`] |
 //! | the trade-off against a second reward | [`tradeoff`] |
 //! | what a given policy earns | [`evaluate`], [`earnings`], [`distribution`], [`state_values`] |
+//! | a policy as a few rules over the states' [variables](Model::variables) | [`explain`] |
 //! | a second opinion | [`check`], [`LinearProgram`] |
 //!
 //! Everything works in `f64`, with a certified error bound, and exactly in [`BigRational`].
@@ -49,6 +50,7 @@ mod check;
 pub mod cli;
 mod criterion;
 mod error;
+mod explain;
 mod factor;
 mod input;
 
@@ -76,9 +78,10 @@ pub use check::{Check, Verdict, check};
 pub use criterion::Simulation;
 pub use criterion::per_step::state_values;
 pub use error::{Error, Fault, Remedy, Result};
+pub use explain::{Condition, Explanation, Rule, explain};
 pub use input::ReadOptions;
 pub use lp::LinearProgram;
-pub use model::{Example, Info, Model, ModelBuilder};
+pub use model::{Example, Info, Model, ModelBuilder, Variable};
 pub use monitor::Effort;
 pub use num_rational::BigRational;
 pub use number::Number;
@@ -90,6 +93,8 @@ pub use objective::frontier::{Choice, Frontier, FrontierPoint, Share, stationary
 pub use objective::search::{Interval, Probe};
 pub use objective::solve::Solution;
 pub use objective::tradeoff::{Compromise, Other, Tradeoff, TradeoffPoint};
+#[cfg(feature = "cli")]
+pub use output::map::policy_map;
 pub use pipeline::{
     asymptotic_variance, cvar_frontier, distribution, earnings, evaluate, evaluate_randomized,
     frontier, simulate, solve, solve_cvar, sweep, tradeoff,

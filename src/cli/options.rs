@@ -57,9 +57,9 @@ const READING: &str = "Reading the model";
 pub struct Problem {
     /// A table, a workbook, a .npz, or a .drn, .tra, .pexp or .umb file of Storm or PRISM; - is standard input
     pub model: PathBuf,
-    /// The weight of the variance in eta = beta·variance − mean; 0 or more
-    #[arg(long, value_name = "B", default_value = "1", allow_hyphen_values = true, help_heading = QUESTION)]
-    beta: String,
+    /// The weight of the variance in eta = beta·variance − mean; 0 or more [default: 1]
+    #[arg(long, value_name = "B", allow_hyphen_values = true, help_heading = QUESTION)]
+    beta: Option<String>,
     /// Minimise the variance alone
     #[arg(long, conflicts_with = "beta", help_heading = QUESTION)]
     variance_only: bool,
@@ -88,7 +88,8 @@ pub struct Problem {
     #[arg(long, value_name = "N", help_heading = QUESTION)]
     threads: Option<usize>,
     /// Name columns by header or number, as in state=from,probability=4. The roles are state, action,
-    /// next_state, probability, reward, cost, outcome and done
+    /// next_state, probability, reward, cost, outcome, done, duration, rate, reward_rate, cost_rate and count. A state of
+    /// several variables is named as in state=wind+charge,next_state=next_wind+next_charge
     #[arg(long, value_name = "ROLE=HEADER", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
     /// Of the models stacked in a table, the one with this idoutcome
@@ -103,6 +104,15 @@ pub struct Problem {
     /// The reward is a cost: minimise it. Results have the sign of a reward
     #[arg(long, alias = "minimise", help_heading = READING)]
     minimize: bool,
+    /// Give tables of states a column for each of their variables; with NAMES, also name those, as in --variables=wind,charge
+    #[arg(long, value_name = "NAMES", num_args = 0..=1, require_equals = true, value_delimiter = ',', help_heading = READING)]
+    pub variables: Option<Vec<String>>,
+    /// Each row of the table is one observed step
+    #[arg(long, help_heading = READING)]
+    log: bool,
+    /// Of observations, set aside the state-action pairs that were seen less than N times
+    #[arg(long, value_name = "N", help_heading = READING)]
+    min_count: Option<u64>,
     /// Which sheet of a workbook to read
     #[arg(long, value_name = "NAME", help_heading = READING)]
     sheet: Option<String>,
@@ -148,7 +158,7 @@ impl Problem {
         let objective = if self.variance_only {
             Objective::VarianceOnly
         } else {
-            Objective::MeanVariance(number("--beta", &self.beta)?)
+            Objective::MeanVariance(number("--beta", self.beta.as_deref().unwrap_or("1"))?)
         };
         let mut settings = Settings::new()
             .objective(objective)
@@ -167,9 +177,76 @@ impl Problem {
         }))
     }
 
+    pub fn names_an_objective(&self) -> bool {
+        self.beta.is_some() || self.variance_only
+    }
+
+    /// The model and the options that ask the same question again, but for the objective, as a shell takes them.
+    pub fn words(&self) -> String {
+        let quote = |text: &str| match text
+            .chars()
+            .all(|c| c.is_alphanumeric() || "._-+/=,:".contains(c))
+            && !text.is_empty()
+        {
+            true => text.to_owned(),
+            false => format!("'{}'", text.replace('\'', "'\\''")),
+        };
+        // A page is passed on, so it names files without their folders.
+        let file = |path: &Path| {
+            path.file_name()
+                .map(|name| name.to_string_lossy().into_owned())
+        };
+        let valued = [
+            ("start", self.start.clone()),
+            ("discount", self.discount.clone()),
+            (
+                "horizon",
+                self.horizon.map(|own| {
+                    own.steps()
+                        .map_or("inf".to_owned(), |steps| steps.to_string())
+                }),
+            ),
+            (
+                "rewards",
+                matches!(self.rewards, RewardsName::Expected).then(|| "expected".to_owned()),
+            ),
+            (
+                "columns",
+                (!self.columns.is_empty()).then(|| self.columns.join(",")),
+            ),
+            ("outcome", self.outcome.clone()),
+            ("reward-file", self.reward_file.as_deref().and_then(file)),
+            ("reward-model", self.reward_model.clone()),
+            ("min-count", self.min_count.map(|count| count.to_string())),
+            ("sheet", self.sheet.clone()),
+            ("layout", self.layout.clone()),
+        ];
+        let valued = valued
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name}={}", quote(&value?))));
+        let flags = [
+            ("--thresholds", self.thresholds),
+            ("--minimize", self.minimize),
+            ("--log", self.log),
+        ];
+        let flags = flags
+            .into_iter()
+            .filter(|flag| flag.1)
+            .map(|flag| flag.0.to_owned());
+        file(&self.model)
+            .map(|name| quote(&name))
+            .into_iter()
+            .chain(valued)
+            .chain(flags)
+            .collect::<Vec<_>>()
+            .join(" ")
+    }
+
     pub fn read_options(&self) -> Result<ReadOptions> {
         let mut options = ReadOptions::new()
             .minimize(self.minimize)
+            .log(self.log)
+            .min_count(self.min_count.unwrap_or(0))
             .threads(self.threads.unwrap_or(0));
         for mapping in &self.columns {
             let malformed = || {

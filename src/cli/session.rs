@@ -14,7 +14,9 @@ use super::tell;
 use crate::input::{Disk, Files};
 use crate::output::files::{self, Writer, is_standard};
 use crate::output::{Context, counted};
-use crate::{Distribution, Error, Model, Number, Policy, ReadOptions, Result, Settings, Start};
+use crate::{
+    Distribution, Error, Model, Number, Policy, ReadOptions, Result, Settings, Start, Variable,
+};
 
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(400);
@@ -98,6 +100,8 @@ pub struct Session<T> {
     pub model: Model<T>,
     pub settings: Settings<T>,
     pub inputs: Inputs,
+    /// The variables that tables are to carry.
+    variables: Vec<Variable>,
 }
 
 impl<T: Number> Session<T> {
@@ -122,6 +126,7 @@ impl<T: Number> Session<T> {
         let inputs = Inputs::default();
         let model: Model<T> =
             crate::monitor::phase("reading", || reading.read_in(&inputs, &problem.model))?;
+        let model = model.with_variable_names(problem.variables.as_deref().unwrap_or_default());
         files::vet(&outputs, &inputs.0.borrow())?;
         super::tell_notices(model.notices());
 
@@ -141,6 +146,10 @@ impl<T: Number> Session<T> {
         }
         model.start_distribution(settings.start.as_ref())?;
         Ok(Self {
+            variables: problem
+                .variables
+                .as_ref()
+                .map_or(Ok(Vec::new()), |_| model.variables())?,
             model,
             settings,
             inputs,
@@ -189,6 +198,7 @@ impl<T: Number> Session<T> {
         Context {
             model: &self.model,
             settings: &self.settings,
+            variables: &self.variables,
         }
     }
 

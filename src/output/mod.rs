@@ -3,11 +3,13 @@
 pub mod curve;
 pub mod cvar_frontier;
 pub mod evaluation;
+pub mod explanation;
 pub mod facts;
 pub mod figures;
 pub mod files;
 pub mod frontier;
 mod json;
+pub mod map;
 mod plot;
 pub mod policy;
 pub mod report;
@@ -23,7 +25,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::{Effort, Model, Number, Objective, Rewards, Settings, Start};
+use crate::{Effort, Model, Number, Objective, Rewards, Settings, Start, Variable};
 use json::Object;
 use sheet::{Cell, Sheet};
 
@@ -57,6 +59,8 @@ impl Format {
 pub struct Context<'a, T> {
     pub model: &'a Model<T>,
     pub settings: &'a Settings<T>,
+    /// The variables that tables of states carry as columns.
+    pub variables: &'a [Variable],
 }
 
 /// `value` with at most `digits` significant digits.
@@ -204,6 +208,7 @@ impl<T: Number> Context<'_, T> {
             rows: Box::new(rows),
             digits: self.digits(),
             labels: &self.model.labels,
+            variables: self.variables,
         }
     }
 
@@ -253,6 +258,22 @@ impl<T: Number> Context<'_, T> {
             Value::from([self.model.notices(), notices].concat()),
         )?;
         object.field("effort", serde_json::to_value(effort)?)?;
+        if !self.variables.is_empty() {
+            let values = |own: &Variable| {
+                (
+                    own.name.clone(),
+                    self.model
+                        .states()
+                        .zip(0..)
+                        .map(|(label, state)| (label, own.value(state)))
+                        .collect::<Value>(),
+                )
+            };
+            object.field(
+                "variables",
+                self.variables.iter().map(values).collect::<Value>(),
+            )?;
+        }
         let labels = &self.model.labels;
         if !labels.valuations.is_empty() {
             object.field(

@@ -7,14 +7,16 @@ use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::{Format, json, rounded};
-use crate::Number;
 use crate::model::Labels;
 use crate::model::escape::{printable, to_cell};
+use crate::{Number, Variable};
 
 pub enum Cell<'a, T> {
     /// Text that may come from the user.
     Text(Cow<'a, str>),
     Number(T),
+    /// A number as the user spelled it.
+    Numeral(&'a str),
     Count(usize),
     Flag(bool),
     /// `-inf` or `inf`, which JSON has as `null`.
@@ -39,6 +41,7 @@ impl<'a, T: Number> Cell<'a, T> {
         match self {
             Self::Text(text) => Cell::Text(text.into_owned().into()),
             Self::Number(value) => Cell::Number(value),
+            Self::Numeral(text) => Cell::Text(text.to_owned().into()),
             Self::Count(count) => Cell::Count(count),
             Self::Flag(flag) => Cell::Flag(flag),
             Self::Infinite(text) => Cell::Infinite(text),
@@ -50,6 +53,7 @@ impl<'a, T: Number> Cell<'a, T> {
         match self {
             Self::Text(text) => to_cell(text),
             Self::Number(value) => value.write().into(),
+            Self::Numeral(text) => (*text).into(),
             Self::Count(count) => count.to_string().into(),
             Self::Flag(flag) => if *flag { "true" } else { "false" }.into(),
             Self::Infinite(text) => (*text).into(),
@@ -79,6 +83,7 @@ impl<'a, T: Number> Cell<'a, T> {
         match self {
             Self::Text(text) => text.into(),
             Self::Number(value) => json::number(&value),
+            Self::Numeral(text) => text.into(),
             Self::Count(count) => count.into(),
             Self::Flag(flag) => flag.into(),
             Self::Infinite(_) | Self::Empty => Value::Null,
@@ -93,8 +98,9 @@ pub struct Sheet<'a, T> {
     pub rows: Box<dyn Iterator<Item = Vec<Cell<'a, T>>> + 'a>,
     /// The significant digits in a table.
     pub digits: usize,
-    /// The states' valuations, which a table shows in a last column if it has one of states.
+    /// A sheet with a column of states gets one for each variable. Without any, a table shows the states' valuations.
     pub labels: &'a Labels,
+    pub variables: &'a [Variable],
 }
 
 impl<'a, T: Number> Sheet<'a, T> {
@@ -121,15 +127,67 @@ impl<'a, T: Number> Sheet<'a, T> {
         })
     }
 
+    /// The header and the rows, with the variables of each row's state or else, if `valuations`, its valuation.
+    fn with_variables(
+        self,
+        valuations: bool,
+    ) -> (Vec<String>, impl Iterator<Item = Vec<Cell<'a, T>>>) {
+        let Self {
+            labels, variables, ..
+        } = self;
+        let valuations = valuations && variables.is_empty() && !labels.valuations.is_empty();
+        let place = self
+            .header
+            .iter()
+            .position(|&name| name == "state")
+            .filter(|_| valuations || !variables.is_empty());
+        let added = variables
+            .iter()
+            .map(|own| crate::input::column_name(&own.name))
+            .chain(valuations.then(|| "valuation".to_owned()))
+            .filter(|_| place.is_some());
+        let rows =
+            self.rows.map(move |mut row| {
+                if let Some(Cell::Text(state)) = place.map(|place| &row[place])
+                    && let Some(state) = labels.find_state(state)
+                {
+                    let value = |own: &'a Variable| {
+                        own.value(state as usize).map_or(
+                            Cell::Empty,
+                            if own.numbers.is_some() {
+                                Cell::Numeral
+                            } else {
+                                Cell::text
+                            },
+                        )
+                    };
+                    row.extend(variables.iter().map(value).chain(
+                        valuations.then(|| Cell::text(&*labels.valuations[state as usize])),
+                    ));
+                }
+                row
+            });
+        (
+            self.header
+                .iter()
+                .map(|&name| name.to_owned())
+                .chain(added)
+                .collect(),
+            rows,
+        )
+    }
+
     fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
+        let (header, rows) = self.with_variables(false);
         let (mut csv, mut field) = (csv::Writer::from_writer(out), Vec::new());
         // A closed pipe must stay the error that it is.
         let failed = |error: csv::Error| match error.into_kind() {
             csv::ErrorKind::Io(cause) => cause,
             other => io::Error::other(format!("{other:?}")),
         };
-        csv.write_record(&self.header).map_err(failed)?;
-        for row in self.rows {
+        csv.write_record(header.iter().map(|name| to_cell(name).into_owned()))
+            .map_err(failed)?;
+        for row in rows {
             for cell in row {
                 field.clear();
                 cell.append(&mut field);
@@ -142,25 +200,17 @@ impl<'a, T: Number> Sheet<'a, T> {
     }
 
     fn write_table(self, out: &mut dyn Write) -> io::Result<()> {
-        let named = self
-            .header
+        let (digits, (header, rows)) = (self.digits, self.with_variables(true));
+        let header: Vec<String> = header
             .iter()
-            .position(|&name| name == "state")
-            .filter(|_| !self.labels.valuations.is_empty());
-        let header: Vec<String> = self
-            .header
-            .iter()
-            .chain(named.map(|_| &"valuation"))
-            .map(|&name| name.to_owned())
+            .map(|name| printable(name).into_owned())
             .collect();
         let (mut is_text, mut lines) = (vec![false; header.len()], vec![header]);
-        for mut row in self.rows {
-            let state = named.and_then(|place| self.labels.find_state(&row[place].shown(0)));
-            row.extend(state.map(|state| Cell::text(&*self.labels.valuations[state as usize])));
+        for row in rows {
             is_text.iter_mut().zip(&row).for_each(|(is_text, cell)| {
                 *is_text |= matches!(cell, Cell::Text(_) | Cell::Flag(_))
             });
-            lines.push(row.iter().map(|cell| cell.shown(self.digits)).collect());
+            lines.push(row.iter().map(|cell| cell.shown(digits)).collect());
         }
         // One very long cell does not stretch every row.
         let width = |column: usize| {
