@@ -89,6 +89,7 @@ pub fn plot<T: Number>(found: &CvarFrontier<T>, out: &mut dyn Write) -> io::Resu
                 colour: BLUE,
                 marks: Marks::Lines(vec![points.clone()], 2),
             },
+            Layer::numbers(&points),
             Layer {
                 name: "policies",
                 colour: BLUE,

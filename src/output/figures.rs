@@ -224,7 +224,24 @@ pub fn frontier<T: Number>(
     choice: Option<&Choice<T>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let place = |mean: &T, variance: &T| (variance.to_float(), mean.to_float());
+    let panels = [
+        ("variance", (|variance| variance) as fn(f64) -> f64),
+        ("standard deviation", f64::sqrt),
+    ];
+    plot::write(
+        &panels.map(|risk| frontier_panel(context, frontier, choice, risk)),
+        out,
+    )
+}
+
+/// The mean against a measure of risk, which has a name and follows from the variance.
+fn frontier_panel<T: Number>(
+    context: &Context<T>,
+    frontier: &Frontier<T>,
+    choice: Option<&Choice<T>>,
+    (name, risk): (&str, fn(f64) -> f64),
+) -> Panel {
+    let place = |mean: &T, variance: &T| (risk(variance.to_float()), mean.to_float());
     let points: Vec<Point> = frontier
         .points()
         .iter()
@@ -239,16 +256,16 @@ pub fn frontier<T: Number>(
     let arc: Vec<Point> = frontier
         .arc()
         .into_iter()
-        .map(|(mean, variance)| (variance, mean))
+        .map(|(mean, variance)| (risk(variance.max(0.0)), mean))
         .collect();
     let all = || points.iter().chain(&answer).chain(&parts).chain(&arc);
-    let panel = Panel {
+    Panel {
         title: format!(
             "The frontier: {}, each optimal for some beta",
             counted(points.len(), "policy", "policies")
         ),
         x: Axis::around(
-            &format!("variance of the {}", context.quantity()),
+            &format!("{name} of the {}", context.quantity()),
             all().map(|point| point.0),
             [0.04; 2],
         ),
@@ -276,9 +293,9 @@ pub fn frontier<T: Number>(
                 parts.iter().copied().filter(|_| parts.len() > 1),
             ),
             dots("answer", RED, 7, answer),
+            Layer::numbers(&points),
         ],
-    };
-    plot::write(&[panel], out)
+    }
 }
 
 /// The domain left after each solve, and the η found.

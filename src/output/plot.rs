@@ -36,6 +36,23 @@ pub enum Marks {
     Lines(Vec<Vec<Point>>, u32),
     /// Dots, and their radius.
     Dots(Vec<Point>, u32),
+    /// Short texts beside points, as far as they do not cover each other. They have no entry in the legend.
+    Labels(Vec<(Point, String)>),
+}
+
+impl Layer {
+    /// The numbers of some points, from 0 as tables have them.
+    pub fn numbers(points: &[Point]) -> Self {
+        let numbered = points
+            .iter()
+            .enumerate()
+            .map(|(number, &point)| (point, number.to_string()));
+        Self {
+            name: "",
+            colour: GREY,
+            marks: Marks::Labels(numbered.collect()),
+        }
+    }
 }
 
 pub struct Layer {
@@ -93,6 +110,15 @@ impl Axis {
             unit,
             whole: false,
         }
+    }
+
+    /// Widens the axis until a value is well in view.
+    pub fn include(&mut self, value: f64) {
+        let spare = 0.03 * (self.ends[1] - self.ends[0]);
+        self.ends = [
+            self.ends[0].min(value - spare),
+            self.ends[1].max(value + spare),
+        ];
     }
 
     /// Labels whole numbers only.
@@ -195,6 +221,22 @@ impl Panel {
                         [at(legend - 4, 46), at(legend + 12, 46)],
                         colour.stroke_width((*width).min(6) * FINE),
                     ))?;
+                }
+                Marks::Labels(labels) => {
+                    let mut taken = Vec::<(u32, u32)>::new();
+                    for (point, text) in labels {
+                        let is_free = |own: &(u32, u32)| {
+                            taken.iter().all(|other| {
+                                own.0.abs_diff(other.0) > 44 || own.1.abs_diff(other.1) > 24
+                            })
+                        };
+                        if let Some(own) = pixel(point).filter(is_free) {
+                            taken.push(own);
+                            chart.draw_series([EmptyElement::at(place(point))
+                                + Text::new(text.clone(), at(5, 4), font(14).color(colour))])?;
+                        }
+                    }
+                    continue;
                 }
                 Marks::Dots(points, radius) => {
                     // Dots that would hide each other are drawn once, which keeps the file small.

@@ -6,9 +6,9 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{Object, number};
-use super::plot::{Axis, BLUE, Layer, Marks, Panel, RED};
+use super::plot::{Axis, BLUE, GREEN, GREY, Layer, Marks, Panel, RED};
 use super::{Cell, Context, Format, bound, rounded};
-use crate::{Distribution, Number};
+use crate::{CvarSolution, Distribution, Number};
 
 /// More bars than this cannot be told apart.
 const BARS: usize = 60;
@@ -116,7 +116,7 @@ pub fn summary<T: Number>(
 }
 
 /// Bars that two distributions share: the place of each, and its chance in either.
-pub(super) fn bars<T: Number>(both: [&Distribution<T>; 2]) -> Vec<[f64; 3]> {
+fn bars<T: Number>(both: [&Distribution<T>; 2]) -> Vec<[f64; 3]> {
     let floats = both.map(|own| {
         own.outcomes
             .iter()
@@ -216,7 +216,32 @@ pub(super) fn panel<T: Number>(context: &Context<T>, both: [&Distribution<T>; 2]
 pub fn plot<T: Number>(
     context: &Context<T>,
     both: [&Distribution<T>; 2],
+    tail: Option<&CvarSolution<T>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    super::plot::write(&[panel(context, both)], out)
+    let mut panel = panel(context, both);
+    let tallest = bars(both)
+        .iter()
+        .fold(0.0, |most: f64, bar| most.max(bar[1]).max(bar[2]));
+    let marks = tail.into_iter().flat_map(|own| {
+        [
+            ("value at risk", GREY, &own.value_at_risk, 1.05),
+            ("CVaR", GREEN, &own.cvar, 0.97),
+        ]
+    });
+    for (name, colour, value, height) in marks {
+        let (at, top) = (value.to_float(), height * tallest);
+        panel.x.include(at);
+        panel.layers.push(Layer {
+            name,
+            colour,
+            marks: Marks::Lines(vec![vec![(at, 0.0), (at, top)]], 2),
+        });
+        panel.layers.push(Layer {
+            name: "",
+            colour,
+            marks: Marks::Labels(vec![((at, 0.93 * top), rounded(at, 5))]),
+        });
+    }
+    super::plot::write(&[panel], out)
 }

@@ -187,6 +187,7 @@ pub fn plot<T: Number>(
                 if points.len() > 100 { 2 } else { 4 },
                 points.iter().copied(),
             ),
+            Layer::numbers(&points),
             dots(
                 "answer",
                 RED,
