@@ -3,6 +3,7 @@
 use super::Job;
 use super::options::{Destination, Problem, Tolerance};
 use super::session::Session;
+use crate::number::Numeral;
 use crate::output::{curve, files, report};
 use crate::{Number, Result};
 
@@ -28,23 +29,38 @@ impl Job for Report {
             self.tolerance.of::<T>(&self.problem)?,
             &[path],
         )?;
-        let (found, context) = (&session.compute(crate::sweep)?, &session.context());
+        let (mut found, context) = (session.compute(crate::sweep)?, &session.context());
+        let frontier = &session
+            .compute(|model, settings| crate::pipeline::frontier_of(model, settings, &found))?;
+        let knee = report::knee(frontier).filter(|_| !self.problem.names_an_objective());
+        if let Some(beta) = knee.and_then(|beta| T::read(&beta.write()).ok()) {
+            found = found.with_beta(beta)?;
+        }
         super::tell_notices(found.notices());
-        let frontier = session
-            .compute(|model, settings| crate::pipeline::frontier_of(model, settings, found))?;
-        let totals = &session
-            .compute(|_, settings| report::totals::of(context, settings, found, &frontier))?;
+        let totals =
+            &session.compute(|model, settings| report::totals::of(model, settings, frontier))?;
+        let asymptotic = session.compute(|model, settings| {
+            report::asymptotic(model, settings, frontier, &found.optimum().mean)
+        })?;
         let name = model
             .file_name()
             .filter(|_| !files::is_standard(model))
             .map_or("a model".into(), |name| name.to_string_lossy());
+        let contents = report::Contents {
+            name: &name,
+            words: &self.problem.words(),
+            frontier,
+            totals,
+            asymptotic,
+        };
         session.finish(
             vec![(
                 path,
-                Box::new(|out| report::write(context, &name, found, &frontier, totals, out)),
+                Box::new(|out| report::write(context, &found, &contents, out)),
             )],
-            None,
-            curve::summary(context, found),
+            knee.map(|beta| format!("beta = {}, where there is a trade-off to see", beta.write()))
+                .as_deref(),
+            curve::summary(context, &found),
         )
     }
 }

@@ -32,6 +32,7 @@ function ticks([low, high], count) {
  * @param {{label: string, range: Point}} x
  * @param {{label: string, range: Point}} y
  * @param {[string, Point[]][]} layers
+ * @returns {(point: Point) => Point} where a point lies in the element
  */
 function drawChart(svg, x, y, layers) {
   /** @type {(tag: string, attributes: Object<string, string | number>, text?: string) => void} */
@@ -68,4 +69,6 @@ function drawChart(svg, x, y, layers) {
     }
     add("path", { class: name, d: parts.join("") });
   }
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  return (point) => [across(point[0]), up(point[1])];
 }

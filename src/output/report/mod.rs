@@ -8,9 +8,134 @@ use serde_json::{Value, json};
 
 use super::{Context, facts, json, rounded};
 
+use crate::assess::Asymptotic;
 use crate::criterion::changed_pairs;
-use crate::model::escape::printable;
-use crate::{Curve, Frontier, Number};
+use crate::model::escape::{printable, to_cell};
+use crate::model::variables::ABSENT;
+use crate::{Curve, Frontier, Model, Number, Result, Settings, Variable};
+
+/// A model with more transitions than this is too large to put in the page, which then cannot tell what a policy visits.
+const MOST_TRANSITIONS: usize = 2_000_000;
+
+/// The states of all policies together that are evaluated in a second or two.
+const MOST_EVALUATED: usize = 500_000;
+
+/// What a page shows, apart from its curve.
+pub struct Contents<'a, T> {
+    /// The name of the model's file, and the words that ask its question on the command line.
+    pub name: &'a str,
+    pub words: &'a str,
+    pub frontier: &'a Frontier<T>,
+    pub totals: &'a Value,
+    pub asymptotic: Value,
+}
+
+/// The asymptotic variance of each point, `"inf"` where it is infinite. Where that would take long, it is given for the ends
+/// and for the point with the `opening` mean.
+pub fn asymptotic<T: Number>(
+    model: &Model<T>,
+    settings: &Settings<T>,
+    frontier: &Frontier<T>,
+    opening: &T,
+) -> Result<Value> {
+    let points = frontier.points();
+    let is_quick = points.len() * model.graph.state_count()
+        <= MOST_EVALUATED / if T::EXACT { 1000 } else { 1 };
+    let of_point = |at: usize| {
+        let is_held = settings.is_long_run()
+            && (is_quick || at == 0 || at + 1 == points.len() || points[at].mean == *opening);
+        let policy = is_held.then(|| frontier.policy(at)).flatten();
+        Ok(
+            match policy
+                .map(|policy| Asymptotic::of_policy(model, &policy, settings))
+                .transpose()?
+            {
+                Some(Asymptotic::Finite(variance)) => variance.to_float().into(),
+                Some(Asymptotic::Infinite) => "inf".into(),
+                _ => Value::Null,
+            },
+        )
+    };
+    (0..points.len()).map(of_point).collect()
+}
+
+/// A β at which there is a trade-off to see: that of the policy which removes most of the standard deviation for least of
+/// the mean, both as shares of what the whole frontier does.
+pub fn knee<T: Number>(frontier: &Frontier<T>) -> Option<f64> {
+    let points = frontier.points();
+    let figures = |at: usize| {
+        [
+            points[at].mean.to_float(),
+            points[at].variance.to_float().sqrt(),
+        ]
+    };
+    let ([top, widest], [bottom, narrowest]) = (figures(0), figures(points.len() - 1));
+    let lead = |&at: &usize| {
+        (widest - figures(at)[1]) / (widest - narrowest) - (top - figures(at)[0]) / (top - bottom)
+    };
+    let at = (1..points.len().saturating_sub(1).max(2).min(points.len()))
+        .max_by(|a, b| lead(a).total_cmp(&lead(b)))?;
+    let from = points[at].beta_from.to_float();
+    Some(totals::shortest_between(
+        from,
+        points
+            .get(at + 1)
+            .map_or(2.0 * from, |next| next.beta_from.to_float()),
+    ))
+}
+
+/// Who leads where, and the start.
+fn graph<T: Number>(context: &Context<T>) -> Value {
+    let (graph, start) = (
+        &context.model.graph,
+        context
+            .model
+            .start_distribution(context.settings.start.as_ref()),
+    );
+    let start = start
+        .ok()
+        .flatten()
+        .map(|start| start.iter().map(|entry| entry.0).collect::<Vec<_>>());
+    if graph.targets.len() > MOST_TRANSITIONS || context.settings.horizon.is_some() {
+        return json!({"start": start});
+    }
+    json!({"start": start, "rows": graph.rows, "rowStarts": graph.row_starts, "targets": graph.targets})
+}
+
+fn variables<T: Number>(model: &Model<T>) -> Value {
+    let variable = |own: Variable| {
+        let places: Value = own
+            .places
+            .iter()
+            .map(|&place| {
+                if place == ABSENT {
+                    -1
+                } else {
+                    i64::from(place)
+                }
+            })
+            .collect();
+        let values: Value = own.values.iter().map(|value| printable(value)).collect();
+        json!({"name": printable(&own.name), "values": values, "isNumeric": own.numbers.is_some(), "places": places})
+    };
+    model
+        .variables()
+        .into_iter()
+        .flatten()
+        .map(variable)
+        .collect()
+}
+
+/// The labels that CSV spells otherwise than the page does, by their places.
+fn spellings(labels: &[Box<str>]) -> Value {
+    let differing = labels
+        .iter()
+        .enumerate()
+        .filter(|(_, label)| to_cell(label) != printable(label));
+    differing
+        .map(|(at, label)| (at.to_string(), to_cell(label)))
+        .collect()
+}
 
 fn html(text: &str) -> String {
     printable(text)
@@ -20,12 +145,8 @@ fn html(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
-fn data<T: Number>(
-    context: &Context<T>,
-    curve: &Curve<T>,
-    frontier: &Frontier<T>,
-    totals: &Value,
-) -> Value {
+fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, contents: &Contents<T>) -> Value {
+    let frontier = contents.frontier;
     let (hull, labels) = (&curve.hull, &curve.hull.labels);
     let scale = &curve.units.scale;
     // Means and crossings are relative to the centre, so that an offset in the rewards costs the page no digits.
@@ -47,7 +168,7 @@ fn data<T: Number>(
         let (mean_error, variance_error) = frontier.error_bounds_of(index);
         let changes: Vec<u32> = changes
             .into_iter()
-            .flat_map(|(state, pair)| [state, labels.pair_actions[pair as usize]])
+            .flat_map(|(state, pair)| [state, pair])
             .collect();
         json!({
             "from": point.beta_from.to_float(), "mean": point.mean.to_float(), "variance": point.variance.to_float(),
@@ -78,16 +199,31 @@ fn data<T: Number>(
         "vertices": (0..hull.vertices.len()).map(vertex).collect::<Value>(),
         "points": points.map(point).collect::<Value>(),
         "arc": frontier.arc(),
-        "totals": totals,
+        "totals": contents.totals,
+        "asymptotic": contents.asymptotic,
+        "span": span(context),
+        "words": printable(contents.words),
+        "grid": context.settings.grid.as_ref().map(T::write),
+        "pairActions": labels.pair_actions,
+        "graph": graph(context),
+        "variables": variables(context.model),
+        "spellings": {"states": spellings(&labels.states), "actions": spellings(&labels.actions)},
     })
+}
+
+/// What a mean is taken over.
+fn span<T: Number>(context: &Context<T>) -> String {
+    if context.settings.horizon.is_some() {
+        "in total".to_owned()
+    } else {
+        format!("per {}", context.step())
+    }
 }
 
 pub fn write<T: Number>(
     context: &Context<T>,
-    name: &str,
     curve: &Curve<T>,
-    frontier: &Frontier<T>,
-    totals: &Value,
+    contents: &Contents<T>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let best = curve.optimum();
@@ -100,6 +236,7 @@ pub fn write<T: Number>(
             .map(|notice| ("notice", notice.clone())),
     );
     facts.push(("mean and variance are those of", context.horizon()));
+
     facts.push((
         "arithmetic",
         if T::EXACT {
@@ -117,13 +254,8 @@ pub fn write<T: Number>(
     {
         let text = match part {
             _ if index % 2 == 0 => part.to_owned(),
-            "name" => html(name),
-            "span" => if totals.is_null() {
-                "a step"
-            } else {
-                "in total"
-            }
-            .to_owned(),
+            "name" => html(contents.name),
+            "span" => span(context),
             "beta" => curve.objective().beta().map_or("∞".to_owned(), shown),
             "mean" => shown(&best.mean),
             "variance" => shown(&best.variance),
@@ -133,11 +265,14 @@ pub fn write<T: Number>(
                 .iter()
                 .map(|(name, value)| format!("<dt>{name}</dt><dd>{}</dd>\n", html(value)))
                 .collect(),
-            "data" => json::inert(&data(context, curve, frontier, totals)),
+            "data" => json::inert(&data(context, curve, contents)),
             "style" => include_str!("style.css").to_owned(),
             "script" => [
                 include_str!("chart.js"),
-                include_str!("totals.js"),
+                include_str!("policies.js"),
+                include_str!("charts.js"),
+                include_str!("map.js"),
+                include_str!("table.js"),
                 include_str!("page.js"),
             ]
             .concat(),

@@ -1,14 +1,4 @@
-
-/** @type {(id: string) => any} */
-const element = (id) => document.getElementById(id);
-const data = JSON.parse(element("data").textContent);
-const { points, vertices } = data;
-const lastPoint = points.length - 1;
-const PAGE = 200;
-/** A state's label, with its valuation if the model has one. @type {string[]} */
-const stateNames = data.states.map((/** @type {string} */ label, /** @type {number} */ at) => (data.valuations[at] ? `${label} (${data.valuations[at]})` : label));
-
-const view = { beta: data.beta ?? Infinity, rows: PAGE };
+// The controls, and the answer in words.
 
 // The slider's ends are β = 0 and the variance alone. Between them it runs through the frontier's values of β by
 // rank, so that each part of its travel passes about as many policies.
@@ -27,40 +17,25 @@ function betaAt(position) {
   return Number((knots[below] * (knots[below + 1] / knots[below]) ** (rank - below)).toPrecision(5));
 }
 
-/** The number of indices below `count` that pass a test which, once false, stays false.
- * @param {number} count @param {(index: number) => boolean} test @returns {number} */
-function countWhile(count, test) {
-  let [low, high] = [0, count];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (test(middle)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+/** A comma is the decimal mark, unless it parts groups of three digits. @param {string} text @returns {number} */
+function typedNumber(text) {
+  const bare = text.replace(/\s/g, "").replace("−", "-");
+  if (/^(∞|inf)/i.test(bare)) return Infinity;
+  const isGrouped = /^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(bare);
+  return bare === "" ? NaN : Number(isGrouped ? bare.replaceAll(",", "") : bare.replace(",", "."));
 }
 
-/** On a tie the greater mean wins, as in the command line. @returns {number} */
-function chosenPoint() {
-  return Math.max(0, countWhile(points.length, (index) => points[index].from < view.beta) - 1);
-}
-
-/** @param {number} index @returns {Int32Array} */
-function policyOf(index) {
-  const policy = new Int32Array(data.states.length);
-  for (const { changes } of points.slice(0, index + 1)) {
-    for (let at = 0; at < changes.length; at += 2) policy[changes[at]] = changes[at + 1];
-  }
-  return policy;
-}
-
-/** @param {{mean: number, variance: number}} point @returns {number} */
-function etaOf({ mean, variance }) {
-  return view.beta === Infinity ? variance : view.beta * variance - mean;
+/** How far η can be from the truth. A grid moves the mean and the standard deviation as far as it moves a total.
+ * @param {number} index @returns {number} */
+function errorBound(index) {
+  const [{ errors, variance }, moved] = [points[index], totals?.policies[index].gridError ?? 0];
+  const [ofMean, ofVariance] = [errors[0] + moved, errors[1] + moved * (2 * Math.sqrt(variance) + moved)];
+  return view.beta === Infinity ? ofVariance : ofMean + view.beta * ofVariance;
 }
 
 /** @param {number} index */
 function showAnswer(index) {
-  const point = points[index];
+  const [point, bound, asymptotic] = [points[index], errorBound(index), data.asymptotic[index]];
   const values = { "beta-shown": view.beta, mean: point.mean, variance: point.variance, eta: etaOf(point) };
   for (const [id, value] of Object.entries(values)) {
     element(id).textContent = rounded(value, data.digits);
@@ -68,90 +43,43 @@ function showAnswer(index) {
   }
   element("deviation").textContent = rounded(Math.sqrt(point.variance), 4);
   element("objective").textContent = view.beta === Infinity ? "variance" : "η = β·variance − mean";
-  const share = rounded(100 * (1 - point.variance / points[0].variance), 3);
-  element("price").textContent = index === 0
-    ? "It has the greatest mean of all policies."
-    : `Against the policy with the greatest mean, it gives up ${rounded(points[0].mean - point.mean, 4)} ${data.totals ? "in total" : "a step"} to remove ${share}% of the variance.`;
+  const isRough = data.grid !== null || bound > 1e-7 * (Math.abs(values.eta) + data.halfRange);
+  element("claim").textContent = isRough
+    ? `, give or take ${rounded(1.05 * bound, 2)}${data.grid === null ? "" : " for the grid"}. Another policy may be better by that much.`
+    : ", and no policy has a lower one.";
+  element("long-run").textContent = asymptotic === null ? "" : asymptotic === "inf"
+    ? "The asymptotic variance is infinite, since the start leads to classes of different means."
+    : `The variance of a long total grows by ${rounded(asymptotic, 4)} ${data.span}: that is the asymptotic variance.`;
   const [from, to] = [point.from, points[index + 1]?.from ?? Infinity].map((beta) => rounded(beta, 5));
-  element("beta-help").textContent = `Policy ${index + 1} of ${points.length}, the best for β from ${from} to ${to}.`;
-  const [ofMean, ofVariance] = point.errors;
-  const bound = view.beta === Infinity ? ofVariance : ofMean + view.beta * ofVariance;
+  element("beta-help").textContent = `Policy ${index} of 0 to ${lastPoint}, the best for β from ${from} to ${to}.`;
   element("error-bound").textContent = bound === 0 ? "0" : (1.05 * bound).toExponential(1);
+  const objective = view.beta === Infinity ? "--variance-only" : `--beta=${view.beta}`;
+  element("commands").textContent = `plp-mv solve ${data.words}${data.grid === null ? "" : ` --grid=${data.grid}`} ${objective} -o policy-${index}.csv\n`
+    + `plp-mv evaluate ${data.words} ${objective} --policy policy-${index}.csv`;
 }
 
 /** @param {number} index */
-function showCharts(index) {
-  const point = points[index];
-  /** @type {Point[]} */
-  const frontier = points.map((/** @type {any} */ other) => [other.variance, other.mean]);
-  /** @type {Point[]} */
-  const arc = data.arc.map((/** @type {Point} */ [mean, variance]) => [variance, mean]);
-  drawChart(
-    element("frontier"),
-    { label: `variance of the ${data.quantity}`, range: extent(arc.map((spot) => spot[0]), 0.05) },
-    { label: `mean ${data.quantity}`, range: extent(frontier.map((spot) => spot[1]), 0.06) },
-    [["line", arc], ["policies", frontier], ["chosen", [frontier[index]]]],
-  );
-
-  // A vertex is [the y from which it is optimal for the variance alone, mean, variance], relative to the centre.
-  const shift = 0.5 / view.beta;
-  const vertexAt = (/** @type {number} */ y) => countWhile(vertices.length - 1, (at) => vertices[at + 1][0] <= y + shift);
-  /** @type {(y: number) => Point} */
-  const onCurve = (y) => {
-    const [, mean, variance] = vertices[vertexAt(y)];
-    return [data.centre + y, etaOf({ mean: data.centre + mean, variance: variance + (y - mean) ** 2 })];
-  };
-  const means = vertices.map((/** @type {number[]} */ vertex) => vertex[1]);
-  const minima = means.filter((/** @type {number} */ mean, /** @type {number} */ at) => vertexAt(mean) === at);
-  const best = means[point.vertex];
-  // Policies that pay a penalty would squeeze the rest into one pixel.
-  const near = means.filter((/** @type {number} */ mean) => Math.abs(mean - best) <= 16 * data.halfRange);
-  const [from, to] = extent(near.length > 1 ? near : [best - data.halfRange, best + data.halfRange], 0.12);
-  const ys = Array.from({ length: 401 }, (_, step) => from + ((to - from) * step) / 400).concat([best]).sort((a, b) => a - b);
-  const line = ys.map(onCurve);
-  // Steep flanks are cut off, so that they do not flatten the minima between them.
-  const lowest = etaOf(point);
-  const ridge = Math.max(lowest, ...line.filter((_, at) => ys[at] >= minima[0] && ys[at] <= minima.at(-1)).map((spot) => spot[1]));
-  const median = line.map((spot) => spot[1]).sort((a, b) => a - b)[line.length >> 1];
-  const ceiling = Math.max(median, lowest + 1.5 * (ridge - lowest));
-  drawChart(
-    element("curve"),
-    { label: "pseudo mean y", range: [data.centre + from, data.centre + to] },
-    { label: "optimal value of M(y)", range: extent([lowest, ceiling], 0.08) },
-    [["line", line], ["minima", minima.map(onCurve)], ["chosen", [[point.mean, lowest]]]],
-  );
+function showComparison(index) {
+  const other = baselinePoint();
+  const [own, base] = [points[index], points[other]];
+  /** @type {(change: number) => string} */
+  const signed = (change) => (change > 0 ? "+" : "−") + rounded(Math.abs(change), 4);
+  const share = base.variance > 0 ? ` (${signed(Number((100 * (own.variance / base.variance - 1)).toPrecision(3)))}%)` : "";
+  const theirs = totals ? [] : policyOf(other);
+  const count = totals ? 0 : policyOf(index).filter((pair, state) => pair !== theirs[state]).length;
+  element("price").textContent = other === index
+    ? "This policy is its own baseline."
+    : `Against policy ${other}, the mean changes by ${signed(own.mean - base.mean)} ${data.span}, and the variance by ${signed(own.variance - base.variance)}${share}.`
+      + (totals ? "" : ` The action differs in ${count} state${count === 1 ? "" : "s"}.`);
 }
 
-/** @param {number} index */
-function showPolicy(index) {
-  if (data.totals) return showTotal(index);
-  const [bolder, own, steadier] = [Math.max(0, index - 1), index, Math.min(lastPoint, index + 1)].map(policyOf);
-  /** @type {(other: number, name: string) => string} */
-  const step = (other, name) => {
-    if (!points[other]) return `No ${name} policy is ever the best.`;
-    const count = points[Math.max(index, other)].changes.length / 2;
-    const [mean, variance] = ["mean", "variance"].map((field) => points[other][field] - points[index][field]);
-    const signed = (/** @type {number} */ change) => (change > 0 ? "+" : "") + rounded(change, 4);
-    return `The next ${name} policy acts differently in ${count} state${count === 1 ? "" : "s"}: mean ${signed(mean)}, variance ${signed(variance)}.`;
-  };
-  element("changes").textContent = `${step(index - 1, "bolder")} ${step(index + 1, "steadier")}`;
+function showPolicy() {
+  [showMap, showTable].forEach((draw) => draw(chosenPoint()));
+}
 
-  const wanted = element("filter").value.toLowerCase();
-  const changes = (/** @type {number} */ state) => bolder[state] !== own[state] || steadier[state] !== own[state];
-  const matching = [...own.keys()].filter((state) => stateNames[state].toLowerCase().includes(wanted));
-  const rest = element("only-changes").checked ? [] : matching.filter((state) => !changes(state));
-  // In a long table the states that change come first, where they are seen.
-  const states = rest.length > 0 && own.length <= 12 ? matching : matching.filter(changes).concat(rest);
-  const rows = states.slice(0, view.rows).map((state) => {
-    const row = document.createElement("tr");
-    const other = (/** @type {Int32Array} */ policy) => (policy[state] === own[state] ? "" : data.actions[policy[state]]);
-    for (const text of [stateNames[state], data.actions[own[state]], other(bolder), other(steadier)]) row.insertCell().textContent = text;
-    row.classList.toggle("changes", changes(state));
-    return row;
-  });
-  element("policy").replaceChildren(...rows);
-  element("shown").textContent = `${rows.length} of ${own.length} states are shown. An empty cell means the same action.`;
-  element("more").hidden = rows.length === states.length;
+function showAll() {
+  [showAnswer, showComparison, showFrontier, showCurve, ...(totals ? [showDistribution] : [])].forEach((draw) => draw(chosenPoint()));
+  showPolicy();
 }
 
 /** Shows everything for `beta`. The control that it came from is left as it is.
@@ -165,14 +93,13 @@ function show(beta, source) {
   element("slider").setAttribute("aria-valuetext", `β = ${rounded(beta, 5)}`);
   element("bolder").setAttribute("aria-disabled", String(index === 0));
   element("steadier").setAttribute("aria-disabled", String(index === lastPoint));
-  showAnswer(index);
-  showCharts(index);
-  showPolicy(index);
+  showAll();
 }
 
-/** Goes to the next policy in one direction, at a β with few digits. @param {number} direction */
-function stepPolicy(direction) {
-  for (let index = chosenPoint() + direction; points[index]; index += direction) {
+/** Goes to a policy at a β with few digits; if floats have none for it, to the next in `direction`.
+ * @param {number} first @param {number} direction */
+function choosePolicy(first, direction) {
+  for (let index = first; points[index]; index += direction) {
     const [from, to] = [points[index].from, points[index + 1]?.from ?? 4 * points[index].from];
     const tries = Array.from({ length: 17 }, (_, digits) => Number(((from + to) / 2).toPrecision(digits + 1)));
     const beta = tries.find((near) => from < near && near < to);
@@ -180,20 +107,76 @@ function stepPolicy(direction) {
   }
 }
 
-element("slider").addEventListener("input", () => show(betaAt(Number(element("slider").value)), "slider"));
-element("beta").addEventListener("input", () => {
-  const text = element("beta").value.trim().replace(",", ".");
-  const beta = /^(∞|inf)/i.test(text) ? Infinity : text === "" ? NaN : Number(text);
+function lookUp() {
+  const [step, total] = [Number(element("step").value), typedNumber(element("total").value)];
+  const isStep = Number.isInteger(step) && step >= 0 && step < (totals.steps ?? Infinity);
+  element("step").setAttribute("aria-invalid", String(!isStep));
+  element("total").setAttribute("aria-invalid", String(!Number.isFinite(total)));
+  Object.assign(view, isStep && { step }, Number.isFinite(total) && { total });
+  showPolicy();
+}
+
+function save() {
+  const file = new Blob([policyFile(chosenPoint())], { type: "text/csv" });
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: `policy-${chosenPoint()}.csv` });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+/** @type {(id: string, events: string, act: (event: any) => void) => void} */
+const on = (id, events, act) => events.split(" ").forEach((event) => (id ? element(id) : window).addEventListener(event, act));
+
+on("slider", "input", () => show(betaAt(Number(element("slider").value)), "slider"));
+on("beta", "input", () => {
+  const beta = typedNumber(element("beta").value);
   if (beta >= 0) return show(beta, "beta");
   element("beta").setAttribute("aria-invalid", "true");
   element("beta-help").textContent = "β must be a number, 0 or more, or inf for the variance alone.";
 });
-element("bolder").addEventListener("click", () => stepPolicy(-1));
-element("steadier").addEventListener("click", () => stepPolicy(1));
-element("more").addEventListener("click", () => {
-  view.rows += 5 * PAGE;
-  showPolicy(chosenPoint());
+on("bolder", "click", () => choosePolicy(chosenPoint() - 1, -1));
+on("steadier", "click", () => choosePolicy(chosenPoint() + 1, 1));
+on("baseline", "change", showAll);
+on("by-deviation", "change", showAll);
+on("pin", "click", () => {
+  view.pinned = chosenPoint();
+  Object.assign(element("pinned"), { hidden: false, selected: true, textContent: `policy ${view.pinned}` });
+  showAll();
 });
-["filter", "only-changes"].forEach((id) => element(id).addEventListener("input", () => showPolicy(chosenPoint())));
-window.addEventListener("resize", () => [showCharts, showPolicy].forEach((draw) => draw(chosenPoint())));
+on("frontier", "pointermove pointerleave", (event) => readPoint(pointedAt(event)));
+on("frontier", "click", (event) => {
+  const index = pointedAt(event);
+  choosePolicy(index, 1);
+  readPoint(index);
+});
+on("distribution", "pointermove pointerdown", (event) => {
+  const x = event.clientX - element("distribution").getBoundingClientRect().left;
+  const after = countWhile(drawn.bars.length - 1, (at) => (drawn.bars[at].x + drawn.bars[at + 1].x) / 2 < x);
+  readBar(after);
+});
+on("distribution", "keydown", (event) => {
+  const move = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (move) readBar(drawn.bar + move);
+});
+on("map", "pointermove pointerdown", (event) => (element("map-readout").textContent = mapView.describe(event)));
+on("save", "click", save);
+on("more", "click", () => {
+  view.rows += 5 * PAGE;
+  showTable(chosenPoint());
+});
+["filter", "only-changes"].forEach((id) => on(id, "input", () => showTable(chosenPoint())));
+["step", "total"].forEach((id) => on(id, "input", lookUp));
+on("", "beforeprint afterprint", (event) => {
+  view.rows = event.type === "beforeprint" ? Infinity : PAGE;
+  showAll();
+});
+on("", "resize", showAll);
+// A browser that comes back to the page may restore the controls, but not what they showed.
+on("", "pageshow", () => {
+  [element("step").value, element("total").value] = [view.step, view.total];
+  show(view.beta);
+});
+
+element("totals").hidden = element("moment").hidden = !totals;
+if (totals?.steps) element("step").max = totals.steps - 1;
+showMapChoices(showPolicy);
 show(view.beta);
