@@ -8,6 +8,7 @@
 
 from ._compute import check, cvar_frontier, earnings, evaluate, frontier, solve, solve_cvar, sweep, tradeoff
 from ._curve import Curve, Frontier
+from ._explain import Explanation, PolicyMap, Rule, explain, policy_map
 from ._model import Model
 from ._native import VERSION
 from ._policy import Agent, Policy, PolicyWithMemory, ThresholdPolicy
@@ -47,6 +48,7 @@ __all__ = [
     "Earnings",
     "Error",
     "Evaluation",
+    "Explanation",
     "Frontier",
     "FrontierPoint",
     "InfeasibleError",
@@ -58,8 +60,10 @@ __all__ = [
     "Piece",
     "Pivot",
     "Policy",
+    "PolicyMap",
     "PolicyWithMemory",
     "Probe",
+    "Rule",
     "Share",
     "Simulation",
     "Solution",
@@ -73,7 +77,9 @@ __all__ = [
     "cvar_frontier",
     "earnings",
     "evaluate",
+    "explain",
     "frontier",
+    "policy_map",
     "solve",
     "solve_cvar",
     "sweep",

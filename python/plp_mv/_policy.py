@@ -4,13 +4,16 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
 from ._options import FORMAT_VERSION, Number, Real, check_version, label
+
+if TYPE_CHECKING:
+    from ._model import Model
 
 ThresholdRow = tuple[int | None, str, float, str]
 
@@ -37,6 +40,18 @@ class Policy(Mapping[str, str]):
     def action(self, step: int, state: object, total: Number) -> str:
         """What to do at a step, counted from 0, in a state, with this total earned before the step."""
         return self[state]
+
+    def to_frame(self, model: "Model | None" = None) -> Any:
+        """A pandas DataFrame that `evaluate` reads. With its `model`, it also has a column for each variable."""
+        import pandas as pd
+
+        frame = pd.DataFrame(*self._table())
+        for name, values in model.variables.items() if model else ():
+            frame[_native.column_name(name)] = frame["state"].map(values)
+        return frame
+
+    def _table(self) -> tuple[list[Any], None, list[str]]:
+        return list(self.items()), None, ["state", "action"]
 
     def to_array(self) -> NDArray[np.int64]:
         """For a model from arrays: the number of the action in each of the states 0, 1, 2 and so on."""
@@ -66,6 +81,9 @@ class PolicyWithMemory(Policy):
     def rows(self) -> list[tuple[int, str, Number, str]]:
         """Each (step, state, total, action)."""
         return self._plan.rows()
+
+    def _table(self) -> tuple[list[Any], None, list[str]]:
+        return self.rows(), None, ["step", "state", "total", "action"]
 
     def __iter__(self) -> Iterator[Any]:
         return (row[:3] for row in self.rows())
@@ -115,6 +133,11 @@ class ThresholdPolicy(Policy):
     def rows(self) -> list[ThresholdRow]:
         """Each (step, state, target_from, action). A state's first row holds from minus infinity."""
         return [(step, state, *row) for (step, state), own in self._lists.items() for row in own]
+
+    def _table(self) -> tuple[list[Any], None, list[str]]:
+        first = int(all(step is None for step, _ in self._lists))
+        rows = [(*row, self.target)[first:] for row in self.rows()]
+        return rows, None, ["step", "state", "target_from", "action", "target"][first:]
 
     def __iter__(self) -> Iterator[Any]:
         return (row[:3] for row in self.rows())

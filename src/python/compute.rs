@@ -155,6 +155,34 @@ pub(super) fn evaluate<T: Exported>(
     ))
 }
 
+pub(super) fn explain<'py, T: Exported>(
+    py: Python<'py>,
+    model: Arc<Model<T>>,
+    policy: Given,
+    most: Option<usize>,
+    options: Options,
+) -> Dict<'py> {
+    let found = interruptible(py, move |cancelled| {
+        let settings = options.settings(cancelled)?;
+        crate::explain(
+            &model,
+            &model.deterministic(policy.policy(&model, &settings)?)?,
+            most,
+            &settings,
+        )
+    })?;
+    let rules = found.rules.iter().map(|rule| {
+        (
+            crate::output::explanation::json(rule).to_string(),
+            rule.to_string(),
+        )
+    });
+    Ok(dict!(py,
+        rules: rules.collect::<Vec<_>>(), policy: exported::<T>(py, found.policy)?, eta: found.eta, mean: found.mean,
+        variance: found.variance, error_bound: found.error_bound, notices: found.notices,
+    ))
+}
+
 /// A trade-off and the model that it is of.
 type Found<T> = Arc<(crate::Tradeoff<T>, Arc<Model<T>>)>;
 

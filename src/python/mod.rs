@@ -2,6 +2,7 @@
 
 mod compute;
 mod curve;
+mod frame;
 mod loaded;
 mod model;
 mod options;
@@ -41,6 +42,7 @@ fn advice(remedy: &Remedy) -> String {
         Remedy::Outcome => "pick one with outcome=VALUE".into(),
         Remedy::Layout => "give layout='actions-first', 'states-first' or 'actions-last'".into(),
         Remedy::Sheet => "pick one with sheet=NAME".into(),
+        Remedy::Log => "name it with columns={'probability': HEADER}, or give log=True if each row is one observed step".into(),
         Remedy::Piece => "pick one with piece=N".into(),
     }
 }
@@ -145,6 +147,11 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
     py.detach(|| crate::cli::run(arguments))
 }
 
+#[pyfunction]
+fn column_name(variable: &str) -> String {
+    crate::input::column_name(variable)
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
@@ -153,5 +160,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<curve::Frontier>()?;
     module.add_class::<compute::Tradeoff>()?;
     module.add_class::<policy::Plan>()?;
+    module.add_function(wrap_pyfunction!(column_name, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

@@ -7,18 +7,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use super::compute::{self, Tradeoff};
 use super::curve::Curve;
+use super::frame::{Frame, as_table};
 use super::loaded::Model;
 use super::options::{Options, named, number};
 use super::policy::Given;
 use super::{Cancelled, Dict, Either, dict, either, interruptible};
 use crate::input::{Disk, Files};
-use crate::model::Weights;
+use crate::model::{Time, Weights};
 use crate::objective::curve::stored::splits;
 use crate::{Error, Example, ModelBuilder, Number, ReadOptions, Result};
 
@@ -99,9 +101,13 @@ struct FileSource {
     sheet: Option<String>,
     layout: Option<String>,
     minimize: bool,
+    log: bool,
+    min_count: u64,
+    /// A frame that stands in place of the files.
+    frame: Option<Frame>,
 }
 
-/// Little-endian floats, or text where a float would not do.
+/// Little-endian floats of either precision, or text where a float would not do.
 #[derive(FromPyObject)]
 enum Numbers {
     Floats(PyBackedBytes),
@@ -109,22 +115,26 @@ enum Numbers {
 }
 
 impl Numbers {
-    fn get<T: Number>(&self, index: usize) -> Option<Result<T>> {
+    /// One of `count` numbers. In fractions a float counts as the decimal that it prints as.
+    fn get<T: Number>(&self, index: usize, count: usize) -> Option<Result<T>> {
         use crate::number::Numeral;
+        let float = |value: f64, text: &dyn Fn() -> String| {
+            if T::EXACT {
+                number("the model", &text())
+            } else {
+                Ok(T::from_float(value))
+            }
+        };
         match self {
             Self::Texts(texts) => texts.get(index).map(|text| number("the model", text)),
-            Self::Floats(bytes) => bytes
-                .as_chunks()
-                .0
-                .get(index)
-                .map(|&bytes| f64::from_le_bytes(bytes))
-                .map(|value| {
-                    if T::EXACT {
-                        number("the model", &value.write())
-                    } else {
-                        Ok(T::from_float(value))
-                    }
-                }),
+            Self::Floats(bytes) if bytes.len() == 4 * count => {
+                let value = f32::from_le_bytes(*bytes.as_chunks().0.get(index)?);
+                Some(float(value.into(), &|| value.to_string()))
+            }
+            Self::Floats(bytes) => {
+                let value = f64::from_le_bytes(*bytes.as_chunks().0.get(index)?);
+                Some(float(value, &|| value.write()))
+            }
         }
     }
 }
@@ -138,6 +148,7 @@ struct ArraySource {
     probabilities: Numbers,
     rewards: Numbers,
     others: Option<Numbers>,
+    durations: Option<Numbers>,
 }
 
 impl ArraySource {
@@ -157,20 +168,21 @@ impl ArraySource {
                     .get(u32::from_le_bytes(place) as usize)
                     .ok_or_else(misfit)
             });
-            let [probability, reward] = [&self.probabilities, &self.rewards]
-                .map(|numbers| numbers.get(index).ok_or_else(misfit));
-            let other = self
-                .others
-                .as_ref()
-                .map(|others| others.get(index).ok_or_else(misfit)?)
-                .transpose()?;
-
+            let get = |numbers: &Numbers| {
+                numbers
+                    .get::<T>(index, self.places.len() / 12)
+                    .ok_or_else(misfit)?
+            };
             builder.add(
                 [state?, action?, next?].map(String::as_str),
-                (Weights::Probabilities, probability??),
-                reward??,
-                other,
-                None,
+                (Weights::Probabilities, get(&self.probabilities)?),
+                get(&self.rewards)?,
+                self.others.as_ref().map(get).transpose()?,
+                self.durations
+                    .as_ref()
+                    .map(get)
+                    .transpose()?
+                    .map(|duration| Time::Duration(duration.into())),
             );
         }
         builder.build()
@@ -179,11 +191,11 @@ impl ArraySource {
 
 /// Makes a model in the number type asked for.
 macro_rules! made {
-    ($exact:expr, $make:expr) => {
+    ($exact:expr, $names:expr, $make:expr) => {
         Model(if $exact {
-            Either::Exact(Arc::new($make))
+            Either::Exact(Arc::new($make.with_variable_names(&$names)))
         } else {
-            Either::Float(Arc::new($make))
+            Either::Float(Arc::new($make.with_variable_names(&$names)))
         })
     };
 }
@@ -192,10 +204,18 @@ macro_rules! made {
 impl Model {
     /// The model, and the files that were taken from the disk.
     #[staticmethod]
-    fn read(py: Python<'_>, source: FileSource, exact: bool) -> PyResult<(Self, Contents<'_>)> {
+    fn read(
+        py: Python<'_>,
+        source: FileSource,
+        exact: bool,
+        names: Vec<String>,
+    ) -> PyResult<(Self, Contents<'_>)> {
         let (model, copies) = interruptible(py, move |cancelled| {
             let mut options = source.columns.iter().fold(
-                ReadOptions::new().minimize(source.minimize),
+                ReadOptions::new()
+                    .minimize(source.minimize)
+                    .log(source.log)
+                    .min_count(source.min_count),
                 |options, (role, header)| options.column(role, header),
             );
             options = source
@@ -228,7 +248,14 @@ impl Model {
                 cancelled,
             };
             Ok((
-                made!(exact, options.read_in(&archive, &source.path)?),
+                made!(
+                    exact,
+                    names,
+                    match &source.frame {
+                        Some(frame) => as_table(frame, |table| options.read_table(table))?,
+                        None => options.read_in(&archive, &source.path)?,
+                    }
+                ),
                 archive.copies.take(),
             ))
         })?;
@@ -242,19 +269,26 @@ impl Model {
     }
 
     #[staticmethod]
-    fn build(py: Python, source: ArraySource, exact: bool) -> PyResult<Self> {
-        interruptible(py, move |_| Ok(made!(exact, source.build()?)))
+    fn build(py: Python, source: ArraySource, exact: bool, names: Vec<String>) -> PyResult<Self> {
+        interruptible(py, move |_| Ok(made!(exact, names, source.build()?)))
     }
 
     #[staticmethod]
-    fn example(py: Python, family: &str, size: usize, seed: u64, exact: bool) -> PyResult<Self> {
+    fn example(
+        py: Python,
+        family: &str,
+        size: usize,
+        seed: u64,
+        exact: bool,
+        names: Vec<String>,
+    ) -> PyResult<Self> {
         let families = [
             ("inventory", Example::Inventory(size)),
             ("garnet", Example::Garnet(size, seed)),
             ("tandem", Example::Tandem(size)),
         ];
         let example = named("family", family, &families)?;
-        interruptible(py, move |_| Ok(made!(exact, example.model()?)))
+        interruptible(py, move |_| Ok(made!(exact, names, example.model()?)))
     }
 
     fn states(&self) -> Vec<&str> {
@@ -271,12 +305,51 @@ impl Model {
             Ok(dict!(py,
                 states: info.states, pairs: info.pairs, transitions: info.transitions, reward_range: info.reward_range,
                 end_components: info.end_components, outcome_rewards: info.outcome_rewards, start: info.start,
+                continuous_time: info.continuous_time, observations: info.observations,
             ))
         })
     }
 
     fn valuations(&self) -> Vec<&str> {
         either!(&self.0, model => model.labels.valuations.iter().map(|text| &**text).collect())
+    }
+
+    /// Each variable's name, whether it is numeric, and its value in each state.
+    fn variables<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let (variables, count) =
+            either!(&self.0, model => (model.variables()?, model.states().len()));
+        let values = |own: &crate::Variable| {
+            (
+                &own.name,
+                own.numbers.is_some(),
+                (0..count).map(|state| own.value(state)).collect::<Vec<_>>(),
+            )
+                .into_bound_py_any(py)
+        };
+        variables.iter().map(values).collect()
+    }
+
+    fn explain<'py>(
+        &self,
+        py: Python<'py>,
+        policy: Given,
+        most: Option<usize>,
+        options: Options,
+    ) -> Dict<'py> {
+        either!(self.0.clone(), model => compute::explain(py, model, policy, most, options))
+    }
+
+    fn policy_map(
+        &self,
+        py: Python,
+        policy: Given,
+        axes: Vec<String>,
+        options: Options,
+    ) -> PyResult<String> {
+        either!(self.0.clone(), model => interruptible(py, move |cancelled| {
+            let (settings, axes) = (options.settings(cancelled)?, axes.iter().map(String::as_str).collect::<Vec<_>>());
+            crate::policy_map(&model, &model.deterministic(policy.policy(&model, &settings)?)?, &axes, &settings)
+        }))
     }
 
     fn splits(&self, py: Python, options: Options, count: usize) -> PyResult<Vec<String>> {

@@ -131,6 +131,7 @@ pub(super) enum Given {
     Thresholds(f64, Vec<(Option<usize>, String, f64, String)>),
     /// The name and the bytes of a file, and which of its policies.
     File(String, pyo3::pybacked::PyBackedBytes, Option<usize>),
+    Frame(super::frame::Frame, Option<usize>),
     Choices(Vec<(String, String)>),
     Chances(Vec<(String, String, String)>),
 }
@@ -155,6 +156,9 @@ impl Given {
                 *piece,
                 settings,
             ),
+            Self::Frame(frame, piece) => super::frame::as_table(frame, |table| {
+                crate::input::policy::read(table, model, *piece, settings)
+            }),
             Self::Choices(rows) => Ok((&model
                 .policy(rows.iter().map(|(state, action)| (&**state, &**action)))?)
                 .into()),
