@@ -81,7 +81,7 @@ def test_it_works_by_keyboard_at_phone_width(open_report, data):
     for key in ["Tab", "Tab", "Tab", "Enter"]:
         page.keyboard.press(key)
     assert shown(page, "variance") < boldest
-    assert page.inner_text("#beta-help").startswith("Policy 2 of")
+    assert page.inner_text("#beta-help").startswith("Policy 1 of")
 
 
 def test_labels_are_shown_as_text(open_report, tmp_path):
@@ -104,3 +104,64 @@ def test_a_total_is_drawn_beside_that_of_the_risk_neutral_policy(open_report, co
         assert page.locator("#policy tr").first.locator("td").all_inner_texts()[:4] == ["0", "0", "0", first["action"]]
     assert page.locator("#distribution .own").get_attribute("d").count("V") > 5
     assert page.locator("#distribution .neutral").get_attribute("d").count("V") > 5
+
+
+def saved(page, path):
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    "total", [[], ["--horizon", 6], ["--horizon", 5, "--discount", 0.9], ["--horizon", "inf", "--discount", 0.5]]
+)
+def test_a_saved_policy_earns_what_the_page_says(open_report, command, data, tmp_path, total):
+    question = [data / "wind_battery.csv", "--start", "fresh 3", *total]
+    page = open_report(*question)
+    assert not page.inner_text("#beta-help").startswith("Policy 0 ")
+    for beta in (0, 0.37, 4):
+        page.fill("#beta", str(beta))
+        file = saved(page, tmp_path / "policy.csv")
+        found = command("evaluate", *question, "--beta", beta, "--policy", file, "--alone", "--format", "json")
+        slack = float(page.inner_text("#error-bound")) + found["error_bound"]
+        assert found["eta"] == pytest.approx(shown(page, "eta"), abs=slack + 1e-9)
+
+
+def test_the_last_step_is_looked_up_at_another_beta(open_report, command, data):
+    question = [data / "wind_battery.csv", "--horizon", 24, "--start", "fresh 3"]
+    page = open_report(*question, "--beta", 0.1)
+    page.fill("#beta", "0.03")
+    page.fill("#step", "23")
+    rows = [
+        row for row in command("solve", *question, "--beta", 0.03, "--format", "json")["policy"] if row["step"] == 23
+    ]
+    assert len({row["action"] for row in rows[::37]}) > 2
+    for row in rows[::37]:
+        page.fill("#total", str(row["total"]))
+        page.fill("#filter", row["state"])
+        assert page.locator("#policy tr").first.locator("td").all_inner_texts()[3] == row["action"]
+    page.locator("#distribution").press("ArrowRight")
+    assert "has the chance" in page.inner_text("#distribution-readout")
+
+
+def test_the_frontier_the_baseline_and_the_search_answer(open_report, command, tmp_path):
+    command("example", "tandem", 14, "-o", tmp_path / "model.csv")
+    page = open_report(tmp_path / "model.csv", "--beta", 1)
+    before, slider = page.evaluate("element('map').toDataURL()"), page.locator("#slider").bounding_box()
+    x, y = page.evaluate("drawn.points.at(-1)")
+    page.locator("#frontier").click(position={"x": x, "y": y})
+    assert shown(page, "beta-shown") > 1 and page.inner_text("#frontier-readout").startswith("Policy")
+    assert page.evaluate("element('map').toDataURL()") != before
+    assert page.locator("#slider").bounding_box()["x"] == slider["x"]
+    page.click("#pin")
+    assert "its own baseline" in page.inner_text("#price") and page.locator("#policy .changes").count() == 0
+    page.fill("#beta", "1,000")
+    assert shown(page, "beta-shown") == 1000
+    page.fill("#filter", "x1y1 ")
+    assert list(policy(page)) == ["x1y1", *list(policy(page))[1:]] and len(policy(page)) == 5
+
+
+def test_a_grid_claims_no_more_than_its_bound(open_report, data):
+    page = open_report(data / "inventory.csv", "--horizon", 6, "--start", 0, "--grid", 0.5)
+    assert "may be better" in page.inner_text("#claim")
