@@ -22,7 +22,7 @@ use crate::{Earnings, Error, Model, Number, Policy, Result, Settings, Start, ear
 /// ```
 /// use plp_mv::{Example, Settings, explain, solve};
 ///
-/// let (model, settings) = (Example::Tandem(4).model()?, Settings::new());
+/// let (model, settings) = (Example::Tandem(4).model::<f64>()?, Settings::new());
 /// let best = solve(&model, &settings)?;
 /// let rules = explain(&model, &best.policy, None, &settings)?;
 /// assert!(rules.rules.len() < 16 && (rules.eta - best.eta).abs() < 1e-9);

@@ -69,7 +69,10 @@ fn has_row_names(
         .take(MAX_PREAMBLE);
     let mut is_named = |line: &str| {
         splitter.split(line, 0, &mut row);
-        let is_own = row.filled() == header.len() + 1 && names.insert(row.get(0).to_owned());
+        // An unquoted decimal comma makes one cell too many as well, so a name is in quotes or counts from 1.
+        let is_name = line.starts_with('"') || row.get(0) == (names.len() + 1).to_string();
+        let is_own =
+            is_name && row.filled() == header.len() + 1 && names.insert(row.get(0).to_owned());
         row.drop_first();
         is_own && (names.len() > 1 || is_data(&row, places))
     };
