@@ -3,7 +3,7 @@
 use super::Job;
 use super::options::{Destination, Problem, Tolerance};
 use super::session::Session;
-use crate::number::Numeral;
+
 use crate::output::{curve, files, report};
 use crate::{Number, Result};
 
@@ -24,24 +24,19 @@ impl Job for Report {
 
     fn run<T: Number>(&self) -> Result<u8> {
         let (path, model) = (Some(&*self.destination.output), &self.problem.model);
-        let session = Session::open(
-            &self.problem,
-            self.tolerance.of::<T>(&self.problem)?,
-            &[path],
-        )?;
-        let (mut found, context) = (session.compute(crate::sweep)?, &session.context());
-        let frontier = &session
-            .compute(|model, settings| crate::pipeline::frontier_of(model, settings, &found))?;
-        let knee = report::knee(frontier).filter(|_| !self.problem.names_an_objective());
-        if let Some(beta) = knee.and_then(|beta| T::read(&beta.write()).ok()) {
-            found = found.with_beta(beta)?;
-        }
+        let mut settings = self.tolerance.of::<T>(&self.problem)?;
+        settings.every_beta = !self.problem.names_an_objective();
+        let session = Session::open(&self.problem, settings, &[path])?;
+        let (found, context) = (&session.compute(crate::sweep)?, &session.context());
         super::tell_notices(found.notices());
+        let frontier = &session
+            .compute(|model, settings| crate::pipeline::frontier_of(model, settings, found))?;
+        let knee = report::knee(frontier).filter(|_| session.settings.every_beta);
+        let beta = knee.or(found.objective().beta().map(T::to_float));
         let totals =
             &session.compute(|model, settings| report::totals::of(model, settings, frontier))?;
-        let asymptotic = session.compute(|model, settings| {
-            report::asymptotic(model, settings, frontier, &found.optimum().mean)
-        })?;
+        let asymptotic = session
+            .compute(|model, settings| report::asymptotic(model, settings, frontier, beta))?;
         let name = model
             .file_name()
             .filter(|_| !files::is_standard(model))
@@ -50,17 +45,28 @@ impl Job for Report {
             name: &name,
             words: &self.problem.words(),
             frontier,
+            beta,
             totals,
             asymptotic,
         };
         session.finish(
             vec![(
                 path,
-                Box::new(|out| report::write(context, &found, &contents, out)),
+                Box::new(|out| report::write(context, found, &contents, out)),
             )],
-            knee.map(|beta| format!("beta = {}, where there is a trade-off to see", beta.write()))
-                .as_deref(),
-            curve::summary(context, &found),
+            None,
+            [
+                curve::summary(context, found),
+                knee.map(|beta| {
+                    (
+                        "page",
+                        format!("opens at beta = {beta}, where there is a trade-off to see"),
+                    )
+                })
+                .into_iter()
+                .collect(),
+            ]
+            .concat(),
         )
     }
 }

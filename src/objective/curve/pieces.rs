@@ -515,7 +515,7 @@ impl<T: Number> Curve<T> {
         // There is no new walk to make the bound tighter, so the rewards that set the scale all count.
         let (best, unit) = (&curve.optimum, curve.units.scale.unit.to_float());
         let range = 2.0 * best.variance.to_float().sqrt().max(unit) + curve.distance();
-        if self.hull.path.gap == 0.0 {
+        if self.hull.path.gap == 0.0 && !self.hull.is_bracketed {
             curve
                 .units
                 .certify(&best.eta, curve.optimum_error, || Ok(range))?;

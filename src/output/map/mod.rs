@@ -63,6 +63,22 @@ fn chosen(dimensions: &[Dimension], names: &[&str]) -> Result<[Option<usize>; 3]
     Ok([0, 1, 2].map(|axis| places.get(axis).copied()))
 }
 
+/// Drops the values that no mark has, such as the states that a total's policy never comes to.
+fn drop_unmet(dimension: &mut Dimension, at: usize, marks: &mut [(Vec<u32>, Mark)]) {
+    let mut met: Vec<u32> = marks.iter().map(|mark| mark.0[at]).collect();
+    met.sort_unstable();
+    met.dedup();
+    if !met.is_empty() {
+        marks
+            .iter_mut()
+            .for_each(|mark| mark.0[at] = met.partition_point(|&own| own < mark.0[at]) as u32);
+        dimension.values = met
+            .iter()
+            .map(|&place| dimension.values[place as usize].clone())
+            .collect();
+    }
+}
+
 /// Draws the action of `policy` as SVG, over the [variables](Model::variables) named in `axes`: across, upwards and for
 /// panels. With none named, it chooses. For a total, `step` and `target` (with a table, `total`) are variables too.
 ///
@@ -81,8 +97,13 @@ pub fn policy_map<T: Number>(
             .method(crate::Method::Bound),
     )?
     .policy;
-    let (mut dimensions, marks) = marks::of(model, policy, &neutral, settings, axes.is_empty())?;
+    let (mut dimensions, mut marks) =
+        marks::of(model, policy, &neutral, settings, axes.is_empty())?;
     let places = chosen(&dimensions, axes)?;
+    places
+        .iter()
+        .flatten()
+        .for_each(|&at| drop_unmet(&mut dimensions[at], at, &mut marks));
     let strides =
         [CELLS, CELLS, PANELS].map(|most| move |count: usize| count.div_ceil(most) as u32);
     let strides = [0, 1, 2]

@@ -56,30 +56,36 @@ function showMapChoices(redraw) {
   element("map-axes").replaceChildren(...(others.some(Boolean) ? axes.concat(others).filter(Boolean) : []));
 }
 
-/** The totals so far that the map shows: about those of a steady run to this step. @param {number} index @returns {number[]} */
+/** The totals so far that the map shows: up to twice those of a steady run to this step. @param {number} index @returns {number[]} */
 function totalsAcross(index) {
   const bars = totals.policies[index].bars.concat(totals.policies[0].bars);
-  const [low, high] = extent([0, view.total, ...bars.flatMap((/** @type {number[]} */ bar) => bar.slice(0, 2))], 0);
+  const share = Math.min(1, (2 * view.step) / (totals.steps ?? 1));
+  const ends = [0, view.total, ...bars.flatMap((/** @type {number[]} */ bar) => [share * bar[0], share * bar[1]])];
+  if (ends.every((end) => end === 0)) return [0];
+  const [low, high] = extent(ends, 0);
   const across = ticks([low, high], TOTAL_COLUMNS);
   return across.length > 0 ? across : [low];
 }
 
-/** The labels of the columns, and each cell by its row and column. Of several states in a cell, a visited one is shown.
- * @param {number} index @returns {[string[], Map<number, {state: number, pair: number, isVisited: boolean, other: number}>]} */
+/** The labels of the columns and of the rows, and each cell by its row and column. Of several states in a cell, a visited one is shown.
+ * @param {number} index @returns {[string[], string[], Map<number, {state: number, pair: number, isVisited: boolean, other: number}>]} */
 function mapCells(index) {
   const [cells, baseline] = [new Map(), baselinePoint()];
   const isHeld = (/** @type {number} */ state) => mapVariables.every((own, at) => own.places[state] >= 0 && ([mapView.across, mapView.up].includes(at) || [-1, own.places[state]].includes(mapView.held[at])));
-  const states = [...data.states.keys()].filter(isHeld);
-  const row = (/** @type {number} */ state) => mapVariables[mapView.up]?.places[state] ?? 0;
+  const states = [...data.states.keys()].filter((state) => isHeld(state) && (!totals || thresholdsOf(index, view.step, state).length > 0));
+  const place = (/** @type {number} */ state) => mapVariables[mapView.up]?.places[state] ?? 0;
+  const met = [...new Set(states.map(place))].sort((a, b) => a - b);
+  const rows = met.map((at) => mapVariables[mapView.up]?.values[at] ?? "");
+  const row = (/** @type {number} */ state) => countWhile(met.length, (at) => met[at] < place(state));
   if (totals) {
     const across = totalsAcross(index);
-    for (const state of states.filter((own) => thresholdsOf(index, view.step, own).length > 0)) {
+    for (const state of states) {
       across.forEach((total, column) => {
         const [pair, other] = [index, baseline].map((point) => pairAt(point, view.step, state, total));
         cells.set(row(state) * across.length + column, { state, pair, other, isVisited: true });
       });
     }
-    return [across.map((total) => rounded(total, 6)), cells];
+    return [across.map((total) => rounded(total, 6)), rows, cells];
   }
   const [policy, others, { values, places }] = [policyOf(index), policyOf(baseline), mapVariables[mapView.across]];
   const visited = visitedBy(policy);
@@ -87,14 +93,14 @@ function mapCells(index) {
     const key = row(state) * values.length + places[state];
     if (!cells.get(key)?.isVisited) cells.set(key, { state, pair: policy[state], other: others[state], isVisited: visited[state] === 1 });
   }
-  return [values, cells];
+  return [values, rows, cells];
 }
 
 /** @param {number} index */
 function showMap(index) {
   element("map-figure").hidden = mapVariables.length === 0;
   if (mapVariables.length === 0) return;
-  const [[columns, cells], rows, canvas] = [mapCells(index), mapVariables[mapView.up]?.values ?? [""], element("map")];
+  const [[columns, rows, cells], canvas] = [mapCells(index), element("map")];
   const pen = canvas.getContext("2d");
   const left = Math.min(110, 14 + 7 * rows.slice(0, 999).reduce((most, label) => Math.max(most, label.length), mapVariables[mapView.up]?.name.length ?? 0));
   const width = Math.min(canvas.clientWidth - left - 12, 64 * columns.length);

@@ -12,7 +12,7 @@ use crate::assess::Asymptotic;
 use crate::criterion::changed_pairs;
 use crate::model::escape::{printable, to_cell};
 use crate::model::variables::ABSENT;
-use crate::{Curve, Frontier, Model, Number, Result, Settings, Variable};
+use crate::{Curve, Frontier, FrontierPoint, Model, Number, Result, Settings, Variable};
 
 /// A model with more transitions than this is too large to put in the page, which then cannot tell what a policy visits.
 const MOST_TRANSITIONS: usize = 2_000_000;
@@ -26,24 +26,36 @@ pub struct Contents<'a, T> {
     pub name: &'a str,
     pub words: &'a str,
     pub frontier: &'a Frontier<T>,
+    /// The β that the page opens at; `None` for the variance alone.
+    pub beta: Option<f64>,
     pub totals: &'a Value,
     pub asymptotic: Value,
 }
 
+/// The point that is the best at `beta`.
+fn point_at<T: Number>(frontier: &Frontier<T>, beta: Option<f64>) -> usize {
+    let is_before =
+        |point: &FrontierPoint<T>| beta.is_none_or(|beta| point.beta_from.to_float() < beta);
+    frontier
+        .points()
+        .partition_point(is_before)
+        .saturating_sub(1)
+}
+
 /// The asymptotic variance of each point, `"inf"` where it is infinite. Where that would take long, it is given for the ends
-/// and for the point with the `opening` mean.
+/// and at `beta`.
 pub fn asymptotic<T: Number>(
     model: &Model<T>,
     settings: &Settings<T>,
     frontier: &Frontier<T>,
-    opening: &T,
+    beta: Option<f64>,
 ) -> Result<Value> {
     let points = frontier.points();
     let is_quick = points.len() * model.graph.state_count()
         <= MOST_EVALUATED / if T::EXACT { 1000 } else { 1 };
     let of_point = |at: usize| {
         let is_held = settings.is_long_run()
-            && (is_quick || at == 0 || at + 1 == points.len() || points[at].mean == *opening);
+            && (is_quick || at == 0 || at + 1 == points.len() || at == point_at(frontier, beta));
         let policy = is_held.then(|| frontier.policy(at)).flatten();
         Ok(
             match policy
@@ -188,7 +200,7 @@ fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, contents: &Contents<T
     )
     .enumerate();
     json!({
-        "beta": curve.objective().beta().map(T::to_float),
+        "beta": contents.beta,
         "digits": context.digits() - 3,
         "centre": scale.centre.to_float(),
         "halfRange": size.to_float() * context.settings.horizon.and_then(|own| own.steps()).unwrap_or(1).max(1) as f64,
@@ -226,8 +238,9 @@ pub fn write<T: Number>(
     contents: &Contents<T>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let best = curve.optimum();
-    let shown = |value: &T| rounded(value.to_float(), context.digits() - 3);
+    let best = &contents.frontier.points()[point_at(contents.frontier, contents.beta)];
+    let (mean, variance) = (best.mean.to_float(), best.variance.to_float());
+    let shown = |value: f64| rounded(value, context.digits() - 3);
     let mut facts = facts::described(context);
     facts.extend(
         curve
@@ -256,11 +269,15 @@ pub fn write<T: Number>(
             _ if index % 2 == 0 => part.to_owned(),
             "name" => html(contents.name),
             "span" => span(context),
-            "beta" => curve.objective().beta().map_or("∞".to_owned(), shown),
-            "mean" => shown(&best.mean),
-            "variance" => shown(&best.variance),
-            "deviation" => rounded(best.variance.to_float().sqrt(), 4),
-            "eta" => shown(&best.eta),
+            "beta" => contents.beta.map_or("∞".to_owned(), shown),
+            "mean" => shown(mean),
+            "variance" => shown(variance),
+            "deviation" => rounded(variance.sqrt(), 4),
+            "eta" => shown(
+                contents
+                    .beta
+                    .map_or(variance, |beta| beta * variance - mean),
+            ),
             "facts" => facts
                 .iter()
                 .map(|(name, value)| format!("<dt>{name}</dt><dd>{}</dd>\n", html(value)))
