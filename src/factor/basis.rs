@@ -200,6 +200,33 @@ impl<T: Field> Basis<T> {
         );
     }
 
+    /// [`solve`](Self::solve) for two sets of costs. An inverse is read once for both, since that takes most of the time.
+    pub fn solve_both(&self, [first, second]: [&[T]; 2]) -> [Vec<T>; 2] {
+        let Factors::Inverse(inverse) = &self.factors else {
+            let both = (|| self.solve(first), || self.solve(second));
+            return if self.is_iterated() {
+                rayon::join(both.0, both.1)
+            } else {
+                (both.0(), both.1())
+            }
+            .into();
+        };
+        let mut solutions = [(); 2].map(|()| vec![T::zeroed(); self.size]);
+        T::vectorised(
+            #[inline(always)]
+            || {
+                for (columns, (first, second)) in inverse
+                    .chunks(4 * self.size)
+                    .zip(first.chunks(4).zip(second.chunks(4)))
+                {
+                    add_columns(&mut solutions[0], columns, first);
+                    add_columns(&mut solutions[1], columns, second);
+                }
+            },
+        );
+        solutions.map(|solution| self.corrected(solution, 0))
+    }
+
     /// The potentials and the gain for one cost in each state.
     pub fn solve(&self, costs: &[T]) -> Vec<T> {
         let solution = match &self.factors {

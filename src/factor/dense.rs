@@ -10,7 +10,7 @@ use crate::number::{Field, Scalar};
 const PANEL: usize = 48;
 
 /// The columns that corrections are applied to at a time, so that they are fetched from memory once and not twice.
-const STRIP: usize = 96;
+const STRIP: usize = 512;
 
 /// One replaced row of a basis.
 #[derive(Clone, Debug)]

@@ -99,20 +99,18 @@ impl<T: Field> Tableau<T> {
 
     /// Adds to the potentials what would cancel these residuals.
     pub fn correct(&mut self, residuals: &[Linear<T>]) {
-        let solve = |part: usize| {
-            self.basis.solve(
-                &residuals
-                    .iter()
-                    .map(|residual| residual[part].clone())
-                    .collect::<Vec<_>>(),
-            )
-        };
-        let changes = if self.basis.is_iterated() {
-            rayon::join(|| solve(0), || solve(1))
-        } else {
-            (solve(0), solve(1))
-        };
-        for (part, change) in [changes.0, changes.1].into_iter().enumerate() {
+        let parts = [0, 1].map(|part| {
+            residuals
+                .iter()
+                .map(|residual| residual[part].clone())
+                .collect::<Vec<_>>()
+        });
+        for (part, change) in self
+            .basis
+            .solve_both([&parts[0], &parts[1]])
+            .into_iter()
+            .enumerate()
+        {
             self.potentials
                 .iter_mut()
                 .zip(change)

@@ -129,15 +129,17 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             let residuals = self.tableau.residuals();
             let (worst, size) = (largest(&residuals), largest(&self.tableau.potentials));
             let total = calc!(worst[0] + worst[1]);
+            // Once corrected, residuals within the rounding of their own long rows cannot be told from 0.
+            let floor = if before.is_some() {
+                self.accuracy.rounding.scaled(0.3)
+            } else {
+                T::roundoff().scaled(4.0)
+            };
             if let Some((_, potentials)) = before.take().filter(|before| !total.below(&before.0)) {
                 self.tableau.potentials = potentials;
                 return;
             }
-            if (0..2).all(|part| {
-                !calc!(T::roundoff() * (size[part] + T::unit()))
-                    .scaled(4.0)
-                    .below(&worst[part])
-            }) {
+            if (0..2).all(|part| !calc!(floor * (size[part] + T::unit())).below(&worst[part])) {
                 return;
             }
             before = Some((total, self.tableau.potentials.clone()));
