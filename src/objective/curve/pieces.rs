@@ -309,15 +309,20 @@ impl<T: Number> Curve<T> {
         };
     }
 
-    /// The same curve, given that the least η is within `error` of `eta`.
-    pub(super) fn confirmed(mut self, eta: &T, error: f64) -> Self {
+    /// How far the optimum's η can be from that of its own policy.
+    pub(super) fn line_error(&self) -> f64 {
         let (line, units) = (self.best_line(), &self.units);
-        let own = units.unscaled(
+        units.unscaled(
             units.scaled_error(line, line.moment_error, line.mean.to_float()),
             line,
-        );
-        let apart = calc!(self.optimum.eta - eta).to_float().abs();
-        self.optimum_error = self.optimum_error.min(own.max(apart + error));
+        )
+    }
+
+    /// The same curve, given the least η and that of the optimum's policy, each with its error.
+    pub(super) fn confirmed(mut self, known: [(&T, f64); 2]) -> Self {
+        let [least, own] =
+            known.map(|(eta, error)| calc!(self.optimum.eta - eta).to_float().abs() + error);
+        self.optimum_error = self.optimum_error.min(least.max(own));
         self.bound_errors();
         self
     }

@@ -82,7 +82,8 @@ fn is_coarse<T: Number>(question: Question<T>, curve: &Curve<T>) -> Result<bool>
 }
 
 /// All lines of a hull share one scale, and only those near its centre have all their digits. If the optimum turns out
-/// to lie elsewhere, the search, which moves its centre as it goes, finds the place; the curve is drawn about that.
+/// to lie elsewhere, the search, which moves its centre as it goes, finds the place. Mostly it confirms the optimum of the
+/// curve; if not, the curve is drawn about that place.
 fn centred_on_optimum<T: Number>(question: Question<T>, first: Curve<T>) -> Result<Curve<T>> {
     if !first.optimum().global {
         let line = first.hull.line(first.vertices[first.optimum().piece]);
@@ -92,6 +93,18 @@ fn centred_on_optimum<T: Number>(question: Question<T>, first: Curve<T>) -> Resu
             .map_or(Ok(first), |units| walk(question, units));
     }
     let found = search(question, Method::Bound)?;
+    let least = found.units.restore(&found.solved.line)[2].clone();
+    if !is_coarse(question, &first)? {
+        let own = question
+            .criterion
+            .earnings(&(&first.optimum().policy).into())?;
+        let first = first
+            .clone()
+            .confirmed([(&least, found.error), (&own.eta, own.error_bound)]);
+        if certify(question, &first).is_ok() {
+            return Ok(first);
+        }
+    }
     let units = found
         .units
         .centred_on(&found.solved.line)?
@@ -101,7 +114,8 @@ fn centred_on_optimum<T: Number>(question: Question<T>, first: Curve<T>) -> Resu
     } else {
         walk(question, units)?
     };
-    Ok(curve.confirmed(&found.units.restore(&found.solved.line)[2], found.error))
+    let (eta, error) = (curve.optimum().eta.clone(), curve.line_error());
+    Ok(curve.confirmed([(&least, found.error), (&eta, error)]))
 }
 
 pub(crate) fn sweep<T: Number>(question: Question<T>) -> Result<Curve<T>> {
