@@ -141,7 +141,7 @@ impl Sampler<f64> for Adaptive {
         checkpoints(self.largest_reward)
     }
 
-    /// A walk takes about one pivot for each state in which the two policies differ. Where both keep visiting the state,
+    /// A walk takes about one pivot for each state in which the two policies differ. Where either keeps visiting the state,
     /// the pivot is likely to make a piece.
     fn walk_between(
         &self,
@@ -156,7 +156,7 @@ impl Sampler<f64> for Adaptive {
         let visited = [left, right].map(|end| Recurrence::of(graph, &end.policy).states);
         let pieces = changes
             .iter()
-            .filter(|change| visited.iter().all(|own| own[change.state as usize]))
+            .filter(|change| visited.iter().any(|own| own[change.state as usize]))
             .count();
         if changes.len() > PIVOTS_PER_PIECE * pieces || fills_in(graph, &left.policy)? {
             return Ok(None);
