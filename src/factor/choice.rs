@@ -13,8 +13,8 @@ use crate::monitor::{Counter, Monitor};
 use crate::number::Scalar;
 use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
 use crate::number::tuning::{
-    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, ROUNDS_PER_FACTORISATION,
-    STATES_TO_ORDER,
+    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, QUIET_SWEEP_COST,
+    ROUNDS_PER_FACTORISATION, STATES_TO_ORDER, SWEEPS,
 };
 
 /// What a basis is factorised for.
@@ -83,6 +83,15 @@ impl Factoriser {
         .max(1)
     }
 
+    /// How many sweeps of value iteration cost about as much as one factorisation, and how many of those may change no
+    /// action. Values must spread before the next action changes, which is worth waiting for where factors are dear.
+    pub fn sweeps(&self) -> [usize; 2] {
+        [
+            self.capacity.min(SWEEPS),
+            (self.capacity.pow(2) / QUIET_SWEEP_COST).min(SWEEPS / 3),
+        ]
+    }
+
     /// Stops iterating, if it did.
     pub fn give_up_iteration(&mut self) {
         (self.purpose.iteration_fails, self.pattern) = (true, None);
@@ -134,7 +143,7 @@ impl Factoriser {
             .transpose()?
             .flatten()
         {
-            (self.dense, self.capacity) = (true, (count / 8).clamp(24, 64).min(count));
+            (self.dense, self.capacity) = (true, (count / 8).clamp(24, 128).min(count));
             return Ok(Basis::new(Factors::Inverse(inverse), count));
         }
         // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.

@@ -26,11 +26,18 @@ pub(crate) const EVALUATION_WORK: f64 = 100.0;
 /// Ordering a well-mixed block of more states than this takes longer than iterating on it.
 pub(crate) const STATES_TO_ORDER: usize = 3000;
 
-/// The most sweeps between two factorisations, which together cost about as much as one.
-pub(crate) const SWEEPS: usize = 6;
+/// The most sweeps between two factorisations, which together cost about as much as one of a large grid.
+pub(crate) const SWEEPS: usize = 60;
+
+/// The square of a basis's capacity grows as the work of its factors for each state. This much of it pays for one sweep
+/// that changes nothing: two or three on a chain, and twenty on a grid.
+pub(crate) const QUIET_SWEEP_COST: usize = 300;
 
 /// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
 pub(crate) const ALTERNATING: f64 = 0.75;
+
+/// A walk that reports its progress counts the pivots to come once in this many, at the cost of one more.
+pub(crate) const PIVOTS_PER_FORECAST: usize = 64;
 
 /// Ties that outlast this many blocks need more precision.
 pub(crate) const MAX_BLOCKS: u32 = 4;
