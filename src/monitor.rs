@@ -14,7 +14,8 @@ pub(crate) type Callback = Arc<dyn Fn(Progress) -> bool + Send + Sync>;
 pub(crate) struct Progress {
     /// The pivots and solves so far.
     pub steps: u64,
-    /// The share of the range of the rewards whose pieces are known, or in which a search has ruled out a better mean.
+    /// The share of the work that is done: that of the range of the rewards which is settled, or that of the pivots
+    /// which are in sight if that is less. It never falls.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub share: f64,
 }
@@ -79,7 +80,41 @@ pub struct Monitor {
     /// The extents of λ that are to be covered, and those that are.
     planned: AtomicU64,
     covered: AtomicU64,
+    /// The changes of action that have been passed, and those that are known to lie ahead.
+    passed: AtomicU64,
+    ahead: AtomicU64,
+    /// The bits of the greatest share so far.
+    share: AtomicU64,
     counters: [AtomicU64; 6],
+}
+
+/// The changes of action that one part of the work has ahead of it.
+pub(crate) struct Forecast<'a> {
+    monitor: &'a Monitor,
+    ahead: u64,
+}
+
+impl Forecast<'_> {
+    /// Records that `passed` more changes lie behind, and so many `ahead`.
+    pub fn update(&mut self, passed: usize, ahead: usize) {
+        let before = std::mem::replace(&mut self.ahead, ahead as u64);
+        self.monitor
+            .passed
+            .fetch_add(passed as u64, Ordering::Relaxed);
+        self.monitor
+            .ahead
+            .fetch_add(self.ahead.wrapping_sub(before), Ordering::Relaxed);
+    }
+
+    pub fn finish(&mut self) {
+        self.update(self.ahead as usize, 0);
+    }
+}
+
+impl Drop for Forecast<'_> {
+    fn drop(&mut self) {
+        self.update(0, 0);
+    }
 }
 
 impl Monitor {
@@ -95,17 +130,33 @@ impl Monitor {
         let Some(callback) = &self.callback else {
             return Ok(());
         };
-        let [covered, planned] =
-            [&self.covered, &self.planned].map(|extent| extent.load(Ordering::Relaxed) as f64);
+        let [covered, planned, passed, ahead] =
+            [&self.covered, &self.planned, &self.passed, &self.ahead]
+                .map(|own| own.load(Ordering::Relaxed) as f64);
+        let share = (covered / planned.max(1.0)).min(if ahead > 0.0 {
+            passed / (passed + ahead)
+        } else {
+            1.0
+        });
         let progress = Progress {
             steps: self.steps.fetch_add(steps, Ordering::Relaxed) + steps,
-            share: (covered / planned.max(1.0)).min(1.0),
+            share: f64::from_bits(self.share.fetch_max(share.to_bits(), Ordering::Relaxed))
+                .max(share),
         };
         callback(progress).then_some(()).ok_or(Error::Interrupted)
     }
 
+    /// `None` if nobody is told of the progress.
+    pub(crate) fn forecast(&self) -> Option<Forecast<'_>> {
+        self.callback.as_ref().map(|_| Forecast {
+            monitor: self,
+            ahead: 0,
+        })
+    }
+
     /// Announces that the λ between `ends` will be covered, in each of so many LPs.
     pub(crate) fn plan(&self, ends: [f64; 2], lps: usize) {
+        self.share.store(0, Ordering::Relaxed);
         self.planned
             .fetch_add(extent(ends) * lps as u64, Ordering::Relaxed);
     }
@@ -129,6 +180,7 @@ impl Monitor {
 
     /// Reports how much of a pass is done.
     pub(crate) fn share_of_pass(&self, share: f64) {
+        self.share.store(0, Ordering::Relaxed);
         self.planned.store(1 << 20, Ordering::Relaxed);
         self.covered
             .store((share * f64::from(1 << 20)) as u64, Ordering::Relaxed);

@@ -163,9 +163,7 @@ impl<T: Number> Session<T> {
                 let watched = self.settings.clone().watch(move |now| {
                     let percent = (100.0 * now.share) as u64;
                     if progress.percent.swap(percent, Ordering::Relaxed) != percent {
-                        progress
-                            .bar
-                            .set_prefix(format!("{percent}% of the reward range done, "));
+                        progress.bar.set_prefix(format!("{percent}% done, "));
                     }
                     progress.advance_to(now.steps);
                     true

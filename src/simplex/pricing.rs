@@ -10,6 +10,7 @@ use super::state::Simplex;
 use crate::certify::{Certificate, Noise};
 use crate::factor::Linear;
 use crate::number::Scalar;
+use crate::number::tolerance::{FIRST_CHECKPOINT, VALUE_BUDGET};
 
 /// What the ratio test finds at some λ.
 pub(crate) struct Scan<T> {
@@ -112,6 +113,28 @@ impl<T: Scalar> Simplex<'_, T> {
     pub(super) fn enters_by(&self, [value, slope]: Linear<T>, lambda: &T, scan: &Scan<T>) -> bool {
         slope.below(&scan.flat)
             && calc!(value + (lambda - self.tableau.anchor) * slope).below(&T::zeroed())
+    }
+
+    /// About how many states would gain by another action at `end`, judged by a sample of them; `None` is +∞.
+    pub fn states_to_change(&self, end: Option<&T>) -> usize {
+        let (tableau, graph) = (&self.tableau, &self.tableau.lp.graph);
+        let (offset, stride) = (
+            end.map_or(FIRST_CHECKPOINT, |end| {
+                calc!(end - tableau.anchor).to_float()
+            }),
+            (graph.state_count() / 500) | 1,
+        );
+        let gains = |state: usize, pair: usize| {
+            let [value, slope] = tableau
+                .advantage(state, pair as u32)
+                .map(|part| part.to_float());
+            value + offset * slope < -VALUE_BUDGET
+        };
+        stride
+            * (0..graph.state_count())
+                .step_by(stride)
+                .filter(|&state| graph.pairs(state).any(|pair| gains(state, pair)))
+                .count()
     }
 
     pub fn certificate(&self, at: &T, scan: &Scan<T>) -> Certificate {

@@ -6,8 +6,9 @@ use super::ties::Ties;
 use crate::Result;
 use crate::certify::CertifiedPath;
 use crate::lp::path::{Line, Step};
-use crate::monitor::Counter;
+use crate::monitor::{Counter, Forecast};
 use crate::number::Scalar;
+use crate::number::tuning::PIVOTS_PER_FORECAST;
 
 /// Why a walk returned.
 #[derive(Debug, PartialEq)]
@@ -65,6 +66,8 @@ pub(crate) struct Walk<'a, T, U> {
     steps: usize,
     pieces: usize,
     repairs: u32,
+    /// With the pivots at which it was made.
+    forecast: Option<(Forecast<'a>, usize)>,
 }
 
 impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
@@ -76,6 +79,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         limits: Limits,
     ) -> Self {
         Self {
+            forecast: simplex.monitor.forecast().map(|forecast| (forecast, 0)),
             simplex,
             certified,
             narrow,
@@ -171,6 +175,13 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         }
         self.simplex.monitor.cover([from, place.at.to_float()]);
         self.simplex.move_to(&place.at);
+        let is_due = |made: usize| self.pivots >= made + PIVOTS_PER_FORECAST;
+        if let Some((forecast, made)) = self.forecast.as_mut().filter(|own| is_due(own.1)) {
+            forecast.update(
+                self.pivots - std::mem::replace(made, self.pivots),
+                self.simplex.states_to_change(place.end.as_ref()),
+            );
+        }
     }
 
     /// Pivots at a critical point, in a block if single pivots do not get past it. False if that fails too.

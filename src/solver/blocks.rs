@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 
 use crate::lp::path::{Line, Path, Solved, Step, Target, Window};
-use crate::monitor::Monitor;
+use crate::monitor::{Forecast, Monitor};
 use crate::{Number, Result};
 
 /// An LP that can be solved at any λ.
@@ -193,6 +193,36 @@ impl<S: Sync> Blocks<'_, S> {
     where
         S: Sampler<T>,
     {
+        let mut forecast = self.forecast(left, right);
+        let path = self.settle(left, right, &mut forecast);
+        forecast.iter_mut().for_each(Forecast::finish);
+        path
+    }
+
+    fn forecast<T, G>(&self, left: &Sample<T, G>, right: &Sample<T, G>) -> Option<Forecast<'_>> {
+        let mut forecast = self.monitor.forecast()?;
+        forecast.update(
+            0,
+            left.solved
+                .policy
+                .iter()
+                .zip(&right.solved.policy)
+                .filter(|(a, b)| a != b)
+                .count(),
+        );
+        Some(forecast)
+    }
+
+    /// The path between two solves. If it splits them, the halves take over the `forecast`.
+    fn settle<T: Number>(
+        &self,
+        left: &Sample<T, S::Guess>,
+        right: &Sample<T, S::Guess>,
+        forecast: &mut Option<Forecast>,
+    ) -> Result<Path<T>>
+    where
+        S: Sampler<T>,
+    {
         let (low, high) = (&left.solved.line, &right.solved.line);
         let whole = |own, other: &Sample<T, S::Guess>| {
             self.monitor.cover([left.at, right.at]);
@@ -274,7 +304,13 @@ impl<S: Sync> Blocks<'_, S> {
             }
             self.between(left, right)
         };
-        let (first, second) = rayon::join(|| half(left, &middle), || half(&middle, right));
+        let waiting = self.forecast(&middle, right);
+        *forecast = None;
+        let later = || {
+            drop(waiting);
+            half(&middle, right)
+        };
+        let (first, second) = rayon::join(|| half(left, &middle), later);
         Ok(Path::joined([first?, second?]))
     }
 }
