@@ -63,6 +63,6 @@ def test_a_remainder_in_single_precision_may_lie_below_zero(tmp_path):
 )
 def test_stormpy_models_in_continuous_time(tmp_path, program, kind):
     (tmp_path / "m.prism").write_text(f'{program}\nrewards "on" s=1 : 5; endrewards\n')
-    built = stormpy.build_model[kind](stormpy.parse_prism_program(str(tmp_path / "m.prism"), prism_compat=True))
+    built = stormpy.build_model[kind](stormpy.parse_prism_program(str(tmp_path / "m.prism"), prism_compatibility=True))
     found = plp_mv.solve(Model.from_stormpy(built), 0)
     assert (found.mean, found.variance) == pytest.approx((2, 6))

@@ -27,7 +27,11 @@ impl Timed {
     fn new(seed: u64) -> Self {
         let (mut toy, random) = (Toy::new(seed), &mut ChaCha8Rng::seed_from_u64(!seed));
         (toy.discount, toy.rewards) = (None, Default::default());
-        let (has_rates, has_instants, is_wide) = (seed % 4 == 0, seed % 4 == 1, seed % 3 == 0);
+        let (has_rates, has_instants, is_wide) = (
+            seed.is_multiple_of(4),
+            seed % 4 == 1,
+            seed.is_multiple_of(3),
+        );
         let mut durations: Vec<Q> = Vec::new();
         for at in 0..toy.rows.len() {
             let first = toy
@@ -48,7 +52,7 @@ impl Timed {
                     (durations[first].clone(), toy.rows[first].reward.clone());
             } else {
                 duration *= q((!has_instants || random.random_bool(0.7)).into(), 1);
-                toy.rows[at].reward *= if seed % 5 == 0 && !duration.is_zero() {
+                toy.rows[at].reward *= if seed.is_multiple_of(5) && !duration.is_zero() {
                     Q::one()
                 } else {
                     duration.clone()
@@ -232,7 +236,7 @@ fn every_long_run_question_agrees_with_the_ratio_formulas() {
         assert!(distance(found.eta, &best) <= found.error_bound);
         let (mean, variance) = timed.earned(&found.policy);
         assert!(distance(found.eta, &(beta * variance - mean)) <= found.error_bound);
-        let checks = if seed % 3 == 0 {
+        let checks = if seed.is_multiple_of(3) {
             Vec::new()
         } else {
             check(&model, &settings).unwrap()
