@@ -99,9 +99,15 @@ pub fn summary<T: Number>(
         String::new()
     };
     let deviation = rounded(outcomes.variance.to_float().sqrt(), 5);
+    // Merging draws the rare ends of a distribution inwards.
+    let range = if outcomes.merging_error == 0.0 {
+        format!(", from {low} to {high}")
+    } else {
+        String::new()
+    };
     let mut lines = vec![(
         "total",
-        format!("standard deviation {deviation}, from {low} to {high}{running}"),
+        format!("standard deviation {deviation}{range}{running}"),
     )];
     lines.extend((outcomes.grid_error > 0.0).then(|| {
         (

@@ -61,3 +61,19 @@ fn a_cost_is_minimised_when_asked_and_a_name_like_one_gets_a_notice() {
     assert_near(&desk.json(question)["mean"], 3.0);
     assert_near(&desk.json(&format!("{question} --minimize"))["mean"], -1.0);
 }
+
+#[test]
+fn a_range_of_totals_is_given_only_where_none_were_merged() {
+    let desk = Desk::new();
+    desk.write("m.csv", "s,a,to,p,r\ns,a,s,0.5,0\ns,a,s,0.5,1\n");
+    desk.write("p.csv", "state,action\ns,a\n");
+    let words = "evaluate m.csv --policy p.csv --start s --alone --discount 0.9 --horizon";
+    assert!(
+        desk.ok(&format!("{words} 3"))
+            .err
+            .contains("from 0 to 2.71")
+    );
+    // The variance is 1/4 over 1 − 0.9².
+    let endless = desk.ok(&format!("{words} inf")).err;
+    assert!(endless.contains("standard deviation 1.1471\n"), "{endless}");
+}
