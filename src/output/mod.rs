@@ -167,7 +167,7 @@ impl<T: Number> Context<'_, T> {
                     .model
                     .time_unit
                     .iter()
-                    .map(|unit| format!(", which is that of {unit}"));
+                    .map(|unit| format!(", with time as in {unit}"));
                 format!(
                     "the reward per {} in the long run{}",
                     self.step(),
