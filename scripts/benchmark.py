@@ -19,7 +19,7 @@ import numpy as np
 from cluster import cluster
 from episodes import episodes
 from numpy.typing import NDArray
-from others import drn, families, formats, growth, two_rewards
+from others import drn, families, formats, growth, textbook, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
 from tool import FOLDER, Name, Plan, Timing, cost, require, result, run, table, timed
 from totals import totals
@@ -185,7 +185,7 @@ def reading(plan: Plan) -> str:
 
 OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, cluster]
 SECTIONS: dict[str, Callable[[Plan], str]] = {
-    section.__name__: section for section in (*OWN, drn, two_rewards, families, growth, formats, episodes)
+    section.__name__: section for section in (*OWN, drn, two_rewards, families, textbook, growth, formats, episodes)
 }
 
 
@@ -193,7 +193,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tiny", action="store_true", help="small models, to see that the script works")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, help="run these sections")
-    parser.add_argument("--models", type=Path, help="a folder with models.tsv, its DRN files and families.py")
+    parser.add_argument("--models", type=Path, help="a folder with models.tsv, its DRN files and the generators")
     parser.add_argument("--baseline", help="an earlier build to compare with")
     arguments = parser.parse_args()
     plan = replace(TINY if arguments.tiny else FULL, models=arguments.models, baseline=arguments.baseline)

@@ -1,4 +1,4 @@
-"""The benchmark on other people's models: DRN files against Storm, and families against an earlier build."""
+"""The benchmark on other people's models: DRN files against Storm, and families alone or against an earlier build."""
 
 import csv
 import gzip
@@ -6,6 +6,7 @@ import json
 import multiprocessing
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
@@ -19,6 +20,18 @@ PEER_SECONDS = 100
 
 # Storm's Pareto query works to 1e-4 of a unit weight vector.
 STORM_PRECISION = 5e-4
+
+TEXTBOOK: list[tuple[str, ...]] = [
+    ("leadtime 1500", "sweep"),
+    ("leadtime 15000", "sweep"),
+    ("rental 3000", "sweep"),
+    ("protocol 30000", "sweep"),
+    ("machine 30000", "sweep"),
+    ("lake 15000", "sweep"),
+    ("lake_episode 15000", "sweep", "--discount", "0.99"),
+    ("cliff 30000", "sweep"),
+    ("lake 30000", "solve"),
+]
 
 
 def listed(plan: Plan) -> list[dict[str, str]]:
@@ -73,7 +86,7 @@ def drn(plan: Plan) -> str:
     for row in listed(plan):
         path = unpacked(models(plan) / row["file"])
         words = [path, "--reward-model", row["reward_model"]]
-        ours, alone = in_turns(["sweep", *words], ["solve", *words], repeats=min(21, plan.repeats))
+        ours, alone = in_turns(["sweep", *words], ["solve", *words], repeats=min(3, plan.repeats))
         means = [float(piece["mean"]) for piece in csv.DictReader(ours.output.splitlines())]
         require(abs(max(means) - float(row["best_mean"])) <= 1e-9, f"the greatest mean of {path.stem}")
         peer = against(ours, storm(path, row["reward_model"], None), ratios)
@@ -85,7 +98,7 @@ def two_rewards(plan: Plan) -> str:
     """The trade-off between two rewards, against Storm's Pareto query"""
     rows: list[list[object]] = []
     ratios: list[float] = []
-    for row in listed(plan):
+    for row in (row for row in listed(plan) if row["other_reward_model"]):
         path, other = unpacked(models(plan) / row["file"]), row["other_reward_model"].removeprefix("max:")
         ours = timed("tradeoff", path, "--reward-model", row["reward_model"], "--also", other, repeats=3)
         points = np.array([line.split(",")[1:] for line in ours.output.splitlines()[1:]], dtype=float)
@@ -103,27 +116,47 @@ def two_rewards(plan: Plan) -> str:
     return with_mean(["model", "`tradeoff`", "memory", "points", "Storm", "ratio", "its points"], rows, ratios)
 
 
-def families(plan: Plan) -> str:
-    """Families at beta = 0.1 from state 0, against the build given as the baseline"""
-    if plan.baseline is None:
-        return "No baseline was given."
-    jobs = [("sweep", name) for name in ("microgrid", "perishable 3", "roads 10000", "absorbing 3000")]
-    jobs = [("solve", "ladder 50")] if plan.is_tiny else [*jobs, ("solve", "ladder 16000"), ("solve", "hub 5000")]
+def alone_or_against_baseline(plan: Plan, jobs: list[tuple[str, list[object]]]) -> str:
+    """A row for each named command. With a baseline, that must give the same eta."""
     rows: list[list[object]] = []
     ratios: list[float] = []
-    for job, name in jobs:
-        words = [job, family(models(plan), name), "--beta", 0.1, "--start", 0, "--format", "json"]
-        ours, peer = timed(*words), None
-        try:
-            theirs = timed(*words, program=plan.baseline, limit=PEER_SECONDS)
-            found = [json.loads(timing.output) for timing in (ours, theirs)]
+    for name, words in jobs:
+        ours, peer = timed(*words, "--format", "json"), None
+        found = [json.loads(ours.output)]
+        rows.append([name, f"`{words[0]}`", *cost(ours), len(found[0].get("pieces", [])) or ""])
+        if plan.baseline is None:
+            continue
+        with suppress(TimeoutError):
+            theirs = timed(*words, "--format", "json", program=plan.baseline, limit=PEER_SECONDS)
+            found.append(json.loads(theirs.output))
             etas = [answer.get("optimum", answer)["eta"] for answer in found]
             require(abs(etas[0] - etas[1]) <= sum(answer["error_bound"] for answer in found), f"the builds on {name}")
             peer = Hull([], theirs.seconds, 1)
-        except TimeoutError:
-            pass
-        rows.append([name, f"`{job}`", *cost(ours), *against(ours, peer, ratios)])
-    return with_mean(["model", "command", "time", "memory", "baseline", "ratio"], rows, ratios)
+        rows[-1] += against(ours, peer, ratios)
+    header = ["model", "command", "time", "memory", "pieces"]
+    return with_mean([*header, "baseline", "ratio"], rows, ratios) if ratios else table(header, rows)
+
+
+def families(plan: Plan) -> str:
+    """Families at beta = 0.1 from state 0"""
+    jobs = [("sweep", name) for name in ("microgrid", "perishable 3", "roads 10000", "absorbing 3000")]
+    jobs = [("solve", "ladder 50")] if plan.is_tiny else [*jobs, ("solve", "ladder 16000"), ("solve", "hub 5000")]
+    return alone_or_against_baseline(
+        plan, [(name, [job, family(models(plan), name), "--beta", 0.1, "--start", 0]) for job, name in jobs]
+    )
+
+
+def textbook(plan: Plan) -> str:
+    """Textbook models at beta = 1 from their first state"""
+    jobs: list[tuple[str, list[object]]] = []
+    for name, job, *options in [("machine 50", "sweep")] if plan.is_tiny else TEXTBOOK:
+        path = Path(FOLDER.name, name.replace(" ", "-") + ".csv")
+        writer = [sys.executable, "-B", str(models(plan) / "textbook.py"), *name.split(), str(path)]
+        subprocess.run(writer, check=True, capture_output=True)
+        with path.open(newline="") as text:
+            start = next(csv.DictReader(text))["state"]
+        jobs.append((name, [job, path, "--start", start, *options]))
+    return alone_or_against_baseline(plan, jobs)
 
 
 def growth(plan: Plan) -> str:
