@@ -77,3 +77,17 @@ fn a_range_of_totals_is_given_only_where_none_were_merged() {
     let endless = desk.ok(&format!("{words} inf")).err;
     assert!(endless.contains("standard deviation 1.1471\n"), "{endless}");
 }
+
+#[test]
+fn a_discounted_cvar_gives_no_mean_away_where_no_shortfall_is_left() {
+    let desk = Desk::new();
+    // After the toss nothing is left to chance, and only its loser falls short. Its winner may as well take the most.
+    desk.write(
+        "m.csv",
+        "s,a,to,p,r\nt,toss,lost,0.5,0\nt,toss,won,0.5,10\nlost,stay,lost,1,0\n\
+         won,safe,won,1,1\nwon,bold,won,0.5,1\nwon,bold,won,0.5,3\n",
+    );
+    let found = desk.json("solve m.csv --start t --horizon inf --discount 0.5 --cvar 0.25");
+    assert_near(&found["cvar"], 0.0);
+    assert_near(&found["mean"], 0.5 * (10.0 + 2.0));
+}

@@ -17,6 +17,8 @@ struct Shortfall {
     mean_weight: f64,
     /// No total is greater.
     ceiling: f64,
+    /// How far totals lie apart.
+    spread: f64,
     is_lattice: bool,
 }
 
@@ -99,8 +101,8 @@ impl Payoff for Shortfall {
             if choice == 0 || lower < best.lower {
                 (best.lower, chosen[0]) = (lower, choice);
             }
-            // Ties go to the greater mean.
-            let tie = TOTAL_TIE * risk.abs();
+            // Ties go to the greater mean. Value iteration only nears a risk of 0, so the spread sets a floor.
+            let tie = TOTAL_TIE * (risk.abs() + self.spread);
             if choice == 0
                 || risk < best.risk - tie
                 || (risk <= best.risk + tie && mean > best.mean + TOTAL_TIE * mean.abs())
@@ -174,6 +176,7 @@ impl Targeted<'_> {
         let payoff = Shortfall {
             mean_weight,
             ceiling: reach[1],
+            spread: self.spread(),
             is_lattice: episode.is_lattice,
         };
         let deviation = own.variance.sqrt();
