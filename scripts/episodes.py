@@ -19,7 +19,7 @@ def budget_pass(path: Path) -> tuple[float, float]:
     """The least CVaR of a cost in whole numbers, and the seconds that it took after reading."""
     model = stormpy.build_model_from_drn(str(path))
     matrix, states, (costs,) = model.transition_matrix, model.nr_states, model.reward_models.values()
-    entries = [(row, entry.column, entry.value()) for row in range(matrix.nr_rows) for entry in matrix.get_row(row)]
+    entries = [(row, entry.column, entry.value) for row in range(matrix.nr_rows) for entry in matrix.get_row(row)]
     rows, columns, chances = zip(*entries, strict=True)
     moves = sparse.csr_array((chances, (rows, columns)), shape=(matrix.nr_rows, states))
     firsts = np.array([matrix.get_row_group_start(state) for state in range(states)])
