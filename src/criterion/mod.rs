@@ -6,7 +6,9 @@ pub(crate) mod per_step;
 mod thin;
 mod total;
 
-pub(crate) use hull::{Hull, changed_pairs, changes};
+#[cfg(feature = "cli")]
+pub(crate) use hull::changed_pairs;
+pub(crate) use hull::{Hull, changes};
 #[cfg(feature = "python")]
 pub(crate) use hull::{Rerouting, Route};
 pub(crate) use interface::{Answer, Bracketed, Criterion, Problem, Shortfall, Solves};

@@ -57,6 +57,7 @@ pub struct Model<T = f64> {
     pub(crate) other: Option<Vec<T>>,
     /// In continuous time, each pair's outcomes; and what sets the unit of time, if the model's file shows that.
     pub(crate) sojourns: Option<Groups<Sojourn<T>>>,
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) time_unit: Option<String>,
     /// How often each pair was seen, if the model is from observations.
     pub(crate) counts: Option<Vec<f64>>,
