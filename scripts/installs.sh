@@ -4,8 +4,9 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-# One build folder for all, so that the dependencies compile once.
-export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
+# One build folder for all, so that the dependencies compile once. It is what is packed that is tried here, so nothing
+# is optimised.
+export CARGO_TARGET_DIR=$work/target CARGO_PROFILE_RELEASE_OPT_LEVEL=0
 cd "$work"
 git clone --quiet "$root" clone
 cp clone/data/inventory.csv model.csv
