@@ -6,7 +6,7 @@ use super::components::NONE;
 use super::observed::set_aside;
 use super::outcomes::{Outcomes, Run, Weights};
 use super::pairs::Pairs;
-use super::spelling::{refuse_lookalikes, settle_spellings};
+use super::spelling::{refuse_lookalikes, settle_spellings, split_spellings};
 use super::{Graph, Groups, Labels, Model};
 use crate::error::{Fault, Faults, quoted, some_of};
 use crate::number::Reading;
@@ -30,6 +30,14 @@ pub(crate) fn assemble<T: Number>(mut given: Outcomes<T>) -> Result<Model<T>> {
     if given.from_table {
         refuse_lookalikes(&given.states.texts).map_err(fault)?;
         settle_spellings(&mut given).map_err(fault)?;
+        if matches!(given.weights, Weights::Rates | Weights::Counts(_)) {
+            given
+                .notices
+                .extend(split_spellings("states", &given.states.texts));
+            given
+                .notices
+                .extend(split_spellings("actions", &given.actions.texts));
+        }
     }
     if let Weights::Counts(least) = given.weights {
         set_aside(&mut given, least as f64).map_err(fault)?;

@@ -195,6 +195,21 @@ pub(super) fn settle_spellings<T: Number>(given: &mut Outcomes<T>) -> Result<(),
     Ok(())
 }
 
+/// Probabilities that are split between two spellings no longer sum to 1. Counts and rates have no such check, and get
+/// this notice in its place.
+pub(super) fn split_spellings(kind: &str, labels: &[Box<str>]) -> Option<String> {
+    let mut seen = HashMap::<String, &str>::new();
+    let (first, second) = labels
+        .iter()
+        .filter(|label| !label.is_empty())
+        .find_map(|label| Some((seen.insert(loose(label), label)?, label)))?;
+    Some(format!(
+        "the {kind} {} and {} are spelled almost alike, and are kept apart; if they are one, spell them alike",
+        quoted(first),
+        quoted(second)
+    ))
+}
+
 /// An accent can be part of a letter or a character of its own. No reader can tell the two apart.
 pub(super) fn refuse_lookalikes(states: &[Box<str>]) -> Result<(), String> {
     let mut seen = HashMap::<String, &str>::new();

@@ -101,3 +101,15 @@ fn a_policy_from_one_log_is_evaluated_on_another() {
         q(81, 1)
     );
 }
+
+#[test]
+fn an_action_in_two_spellings_gets_a_notice() {
+    let is_noticed = |more: &str| {
+        let model = log(more, ReadOptions::new()).unwrap();
+        model
+            .notices()
+            .iter()
+            .any(|notice| notice.contains("actions \"go\" and \"Go\""))
+    };
+    assert!(is_noticed("a,Go,a,1\n") && !is_noticed("a,go,a,1\n"));
+}
