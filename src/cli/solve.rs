@@ -71,8 +71,11 @@ pub struct Solve {
 }
 
 impl Solve {
-    /// Fails early if rules or a map are asked for, and the states have no variables.
+    /// Fails before the solve if rules or a map are asked for, and cannot be given.
     fn vet_variables<T: Number>(&self, session: &Session<T>) -> Result<()> {
+        if self.explain.is_some() {
+            crate::explain::refuse_total(session.settings.horizon.is_some())?;
+        }
         let needs_them =
             (self.explain.is_some() || self.map.is_some()) && session.settings.horizon.is_none();
         if needs_them {

@@ -16,6 +16,13 @@ use crate::model::components::recurrent_classes;
 use crate::number::tuning::{REWEIGHTINGS, STATES_TO_EXPLAIN_TWICE};
 use crate::{Earnings, Error, Model, Number, Policy, Result, Settings, Start, earnings};
 
+pub(crate) fn refuse_total(is_total: bool) -> Result<()> {
+    if is_total {
+        return Err(Error::Setting("rules are for the reward of one step; the policy of a total is read as thresholds, or as a map".into()));
+    }
+    Ok(())
+}
+
 /// Gives a stationary `policy` as rules that earn its η. They may differ from it where it never goes, and between actions
 /// that tie. With `most`, there are at most so many, chosen to lose little; the result has the η that they really earn.
 ///
@@ -34,9 +41,7 @@ pub fn explain<T: Number>(
     most: Option<usize>,
     settings: &Settings<T>,
 ) -> Result<Explanation<T>> {
-    if policy.has_memory() || settings.horizon.is_some() {
-        return Err(Error::Setting("rules are for the reward of one step; the policy of a total is read as thresholds, or as a map".into()));
-    }
+    refuse_total(policy.has_memory() || settings.horizon.is_some())?;
     let (variables, policy) = (model.variables()?, model.policy(policy.iter())?);
     let space = Space {
         variables: &variables,
