@@ -268,3 +268,6 @@ pub(crate) const NEGLIGIBLE_CHANCE: f64 = 1e-13;
 
 /// Rules may exchange two actions whose advantages differ by this share of η's terms: a tenth of the promise.
 pub(crate) const TIED_ACTIONS: f64 = 1e-10;
+
+/// A chance of a mixture below this would lose more than ten bits if it were taken as 1 less the other.
+pub(crate) const SMALL_CHANCE: f64 = 1e-3;

@@ -5,6 +5,7 @@ use super::points::Frontier;
 use super::vertices::Moments;
 use crate::criterion::per_step::{Costs, of_mixture};
 use crate::number::Numeral;
+use crate::number::tolerance::SMALL_CHANCE;
 use crate::{Error, Model, Number, Policy, RandomizedPolicy, Result, Settings};
 
 /// A deterministic policy, and the chance of following it.
@@ -44,14 +45,15 @@ pub struct Choice<T = f64> {
 impl<T: Number> Moments<T> {
     /// A draw between two, with these chances. Each is given, as the lesser may be lost beside 1.
     fn mixed(&self, other: &Self, [own, theirs]: &[T; 2]) -> Self {
-        let (mean, step) = (
-            |a: &T, b: &T| calc!(own * a + theirs * b),
-            calc!(other.mean - self.mean),
-        );
+        if own.to_float() < SMALL_CHANCE && own.below(theirs) {
+            return other.mixed(self, &[theirs.clone(), own.clone()]);
+        }
+        let step = calc!(other.mean - self.mean);
+        let between = calc!(own * step.squared());
         Self {
-            mean: mean(&self.mean, &other.mean),
-            variance: calc!(mean(&self.variance, &other.variance) + own * step * theirs * step),
-            noise: [0, 1].map(|at| mean(&self.noise[at], &other.noise[at])),
+            mean: calc!(self.mean + theirs * step),
+            variance: calc!(self.variance + theirs * (other.variance - self.variance + between)),
+            noise: [0, 1].map(|at| calc!(own * self.noise[at] + theirs * other.noise[at])),
         }
     }
 }
@@ -168,8 +170,11 @@ impl<T: Number> Frontier<T> {
             .try_for_each(|other| self.require_resolved(other, &all[best].variance))?;
         if first > 0 && calc!(demand + all[first].noise[0] + slack).below(&all[first].mean) {
             let (left, right) = (&all[first - 1], &all[first]);
-            let weights = [calc!(right.mean - demand), calc!(demand - left.mean)]
+            let mut weights = [calc!(right.mean - demand), calc!(demand - left.mean)]
                 .map(|part| calc!(part / (right.mean - left.mean)));
+            if weights[0].to_float() >= SMALL_CHANCE {
+                weights[0] = calc!(T::unit() - weights[1]);
+            }
             let at = left.mixed(right, &weights);
             if calc!(at.variance + at.noise[1]).below(&all[best].variance) {
                 return Ok(Choice {

@@ -103,21 +103,24 @@ pub(super) fn of<T: Number>(
     hull: &Arc<Hull<T>>,
     units: &Units<T>,
 ) -> Result<(Vec<Vertex<T>>, Scale<T>)> {
-    let (frame, units) = (
-        units.scale.about_origin(),
-        Units::new(units.scale.clone(), &Objective::VarianceOnly, units.floor)?,
-    );
     let section = Arc::new(Section {
         hull: hull.clone(),
-        units,
+        units: Units::new(units.scale.clone(), &Objective::VarianceOnly, units.floor)?,
         moves: 0,
     });
-    Ok((
-        (0..hull.vertices.len())
+    let within = |frame: Scale<T>| {
+        let vertices: Vec<_> = (0..hull.vertices.len())
             .map(|place| Vertex::new(&section, place, place, &frame))
-            .collect(),
-        frame,
-    ))
+            .collect();
+        (vertices, frame)
+    };
+    let own = within(units.scale.clone());
+    // Vertices that are walked again gain digits, which a far centre would take away.
+    Ok(if own.0.iter().any(Vertex::is_cancelled) {
+        within(units.scale.about_origin())
+    } else {
+        own
+    })
 }
 
 /// The vertices around `at` that its hull can hardly tell from it.
