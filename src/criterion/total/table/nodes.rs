@@ -351,7 +351,7 @@ impl Nodes {
         let work: usize = ranges
             .iter()
             .flat_map(|ranges| ranges.states.iter().chain(&ranges.kernels))
-            .map(|layer| layer.work)
+            .map(|layer| layer.work.max(layer.len))
             .sum();
         let most = |step: usize, lists: &Layer| match &ranges {
             None => MAX_LINKS,
