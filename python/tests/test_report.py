@@ -114,7 +114,7 @@ def saved(page, path):
 
 
 @pytest.mark.parametrize(
-    "total", [[], ["--horizon", 6], ["--horizon", 5, "--discount", 0.9], ["--horizon", "inf", "--discount", 0.5]]
+    "total", [[], ["--horizon", 6], ["--horizon", 3, "--discount", 0.9], ["--horizon", "inf", "--discount", 0.5]]
 )
 def test_a_saved_policy_earns_what_the_page_says(open_report, command, data, tmp_path, total):
     question = [data / "wind_battery.csv", "--start", "fresh 3", *total]

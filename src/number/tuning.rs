@@ -133,6 +133,8 @@ pub(crate) struct Tuning {
     pub work_to_share: usize,
     pub most_work: f64,
     pub most_values: usize,
+    /// The share of the usual number of totals that the distribution of a policy with thresholds keeps apart.
+    pub detail: f64,
     /// How many values of a range of totals vector code reads in the time of one of a list.
     pub range_speed: usize,
 }
@@ -156,6 +158,7 @@ impl Default for Tuning {
             work_to_share: WORK_TO_SHARE,
             most_work: MOST_WORK,
             most_values: MOST_VALUES,
+            detail: 1.0,
             range_speed: 32,
         }
     }

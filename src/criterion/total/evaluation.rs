@@ -201,7 +201,7 @@ impl<T: Number> Criterion<T> for Total<'_, T> {
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>> {
         let (unrolled, own) = match self.rule(policy)? {
             Rule::WithMemory(own) if own.table.is_none() => {
-                return self.forward(self.model, Some(&own), 1.0);
+                return self.forward(self.model, Some(&own), self.monitor.tuning.detail);
             }
             Rule::WithMemory(own) => match self.table(self.model, self.settings.rewards)? {
                 Some(unrolled) => (unrolled, own.table),

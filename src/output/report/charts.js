@@ -101,6 +101,7 @@ function showDistribution(index) {
   element("distribution-readout").textContent = "Point at a bar, or use the arrow keys, to read its chance.";
   element("totals-help").textContent = "Orange: this policy. Blue: its baseline."
     + (both.some((bar) => bar[0] < bar[1]) ? " The totals are so many that a bar holds a range of them." : " Each bar is one total.")
+    + (own.mergingError ? ` Neighbouring totals were merged, which moves them by about ${rounded(own.mergingError, 2)}.` : "")
     + (totals.canEnd && totals.steps ? ` The episode is still running at the end with chance ${rounded(own.unfinished, 3)}.` : "");
 }
 

@@ -11,6 +11,10 @@ use crate::{Distribution, Frontier, Model, Number, Result, Settings, distributio
 const TOTALS: usize = 150_000;
 const FEWEST_TOTALS: usize = 80;
 
+/// All distributions together take the time of so many in full detail, unless each would get less than this share of it.
+const DETAILED: f64 = 10.0;
+const LEAST_DETAIL: f64 = 0.02;
+
 /// A distribution is held without tails of this chance.
 const TAIL: f64 = 1e-7;
 
@@ -169,6 +173,8 @@ pub fn of<T: Number>(
         states: model.graph.state_count(),
         width: 1e-10 * model.scale.unit.to_float(),
     };
+    let mut settings = settings.clone();
+    settings.tuning.detail = (DETAILED / points.len() as f64).clamp(LEAST_DETAIL, 1.0);
     let (mut plans, mut entries) = (Vec::<Arc<Thresholds>>::new(), Vec::new());
     for (index, policy) in
         (0..points.len()).filter_map(|index| Some((index, frontier.policy(index)?)))
@@ -207,10 +213,11 @@ pub fn of<T: Number>(
                 pair,
             );
         }
-        let outcomes = distribution(model, &(&policy).into(), settings)?;
+        let outcomes = distribution(model, &(&policy).into(), &settings)?;
         entries.push(json!({
             "plan": place.map_or(0, |place| place + 1), "target": target, "unfinished": outcomes.unfinished.as_ref().map(T::to_float),
             "bars": bars(&outcomes, FEWEST_TOTALS.max(TOTALS / points.len())), "gridError": outcomes.grid_error,
+            "mergingError": outcomes.merging_error,
         }));
     }
     let plans: Value = [plan(&merged.thresholds())]
