@@ -368,10 +368,11 @@ pub fn for_seeds(count: u64, property: impl Fn(u64) + Sync + std::panic::RefUnwi
             .or(panic.downcast_ref::<&str>().copied());
         Some(format!("seed {seed}: {}", message.unwrap_or_default()))
     };
-    let failures: Vec<String> = (0..count)
-        .into_par_iter()
-        .filter_map(failure)
-        .take_any(5)
-        .collect();
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    let failures: Vec<String> = (0..count).into_par_iter().filter_map(failure).collect();
+    assert!(
+        failures.is_empty(),
+        "{} of {count} seeds fail:\n{}",
+        failures.len(),
+        failures[..failures.len().min(5)].join("\n")
+    );
 }
