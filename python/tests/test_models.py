@@ -48,7 +48,8 @@ def test_ambiguous_and_wrong_shapes_are_refused():
     assert plp_mv.solve(Model.from_arrays(transitions, rewards, layout="actions-first"), 0).mean == pytest.approx(3.6)
     transitions, rewards = mdptoolbox.example.forest()
     for arrays, message in [
-        ((transitions, rewards.T), "R must have the shape"),
+        ((transitions, rewards[:2]), "R must have the shape"),
+        ((transitions, rewards.T[:, [0, 1, 2, 2]]), "R must have the shape"),
         ((transitions[0], rewards), "P has the shape"),
         ((transitions[:, :, :2] * 0, rewards), "shape|sum to 0"),
         ((transitions * 0, rewards), "state 0 has no action"),
