@@ -89,7 +89,7 @@ def from_pairs(
         available &= allowed
     if len(stuck := np.setdiff1d(np.arange(count), states[available])):
         raise InputError(
-            f"state {stuck[0]} has no action with a reward above -inf and a row of probabilities; all are unavailable"
+            f"state {stuck[0]} has no action: each has a reward of -inf, or probabilities that are missing or sum to 0"
         )
     # An unavailable action goes on as a row of zeros, which the engine counts in its notice.
     kept, out = available[pairs] & ((paid[0] != -np.inf) | (chances != chances)), np.flatnonzero(~available)
