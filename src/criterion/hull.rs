@@ -11,6 +11,7 @@ use crate::lp::path::{Change, Cursor, Line, Path, Step, Target, Vertex};
 use crate::model::Labels;
 use crate::model::reach::Recurrence;
 use crate::monitor::Effort;
+use crate::number::tolerance::FRONTIER_TIE;
 use crate::presolve::Merged;
 use crate::{Number, Policy, Result};
 
@@ -141,6 +142,12 @@ impl<T: Number> Hull<T> {
 
     pub fn line(&self, vertex: usize) -> &Line<T> {
         &self.path.steps[self.vertices[vertex].measured_step].line
+    }
+
+    /// How far below a vertex's variance that of a neighbour may lie which the walk could not tell from it.
+    pub fn hidden_variance(&self, vertex: usize) -> f64 {
+        let Step { line, error, .. } = &self.path.steps[self.vertices[vertex].measured_step];
+        (error + FRONTIER_TIE) * line.size().weight(2.0 * line.mean.to_float())
     }
 
     /// The λ from which a vertex is optimal; one past the last vertex, the end of the walk.

@@ -195,7 +195,9 @@ pub(super) fn resolve<T: Number>(
     while let Some(at) = open.checked_sub(1) {
         let (vertex, least) = (&all[at], attained.last().copied().unwrap_or(f64::INFINITY));
         let [low, high] = vertex.variance_range();
-        let matters = low.max(0.0) + PROMISE_RELATIVE * vertex.section.units.floor.powi(2) < least;
+        let Section { hull, units, .. } = &*vertex.section;
+        let hidden = hull.hidden_variance(vertex.place) * units.scale.unit.to_float().powi(2);
+        let matters = (low - hidden).max(0.0) + PROMISE_RELATIVE * units.floor.powi(2) < least;
         if matters
             && vertex.section.moves < RECENTRINGS
             && vertex.is_cancelled()
