@@ -70,6 +70,15 @@ struct Columns<T> {
 }
 
 impl<T: Number> Columns<T> {
+    /// A notice if rounding a penalty is more than the ordinary rewards.
+    fn beyond_floats(&self) -> Option<String> {
+        let least = &self.reward.range[0].value;
+        (calc!(self.reward.apply(least) * T::roundoff()).to_float() < -1.0).then(|| format!(
+            "the penalty {} is so large that floats lose the ordinary rewards beside it, so a point that pays it, or is \
+             reached through it, may be missing. Use a smaller one, or exact arithmetic",
+            least.write()
+        ))
+    }
     fn new(model: &Model<T>, direction: Other) -> Result<Self> {
         let missing = || {
             Error::Setting(
@@ -126,6 +135,7 @@ pub(crate) fn tradeoff<T: Number>(question: Question<T>, other: Other) -> Result
     let boldest = hull.policy(hull.vertices.len() - 1);
     let notices = question.notices_among(&boldest, f64::INFINITY, Some(&hull))?;
     hull.notices.extend(notices);
+    hull.notices.extend(columns.beyond_floats());
     // A vertex that only ties in one mean and loses in the other is no point of the trade-off.
     let exceeds = |a: &Line<T>, b: &Line<T>, at: usize| {
         let [a_value, b_value] = [a, b].map(|line| if at == 0 { &line.mean } else { &line.second });

@@ -310,3 +310,37 @@ fn the_tradeoff_keeps_both_ends() {
         }
     });
 }
+
+#[test]
+fn the_steadiest_policy_is_found_among_neighbours_behind_a_penalty() {
+    let case = Case::new(62040);
+    let (floats, fractions) = case.both();
+    let found = frontier(&case.floats, &floats).unwrap();
+    let truth = frontier(&case.fractions, &fractions).unwrap();
+    let least = &truth.points().last().unwrap().variance;
+    case.assert_near(
+        "least variance",
+        found.points().last().unwrap().variance,
+        least,
+        1e-12,
+    );
+}
+
+#[test]
+fn a_tradeoff_says_when_a_penalty_is_beyond_floats() {
+    let is_noticed = |penalty: &str| {
+        let table =
+            format!("s,a,to,p,r,wear\ns,slow,s,1,1,1\ns,fast,s,1,2,3\ns,shut,s,1,{penalty},0\n");
+        let model: Model = ReadOptions::new()
+            .other_reward("wear")
+            .read_from(table.as_bytes(), "table")
+            .unwrap();
+        let notices = tradeoff(&model, Other::Cost, &Settings::new())
+            .unwrap()
+            .notices();
+        notices
+            .iter()
+            .any(|notice| notice.contains("may be missing"))
+    };
+    assert!(is_noticed("-1e19") && !is_noticed("-1e9"));
+}
