@@ -13,8 +13,8 @@ use crate::monitor::{Counter, Monitor};
 use crate::number::Scalar;
 use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
 use crate::number::tuning::{
-    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, QUIET_SWEEP_COST,
-    ROUNDS_PER_FACTORISATION, STATES_TO_ORDER, SWEEPS,
+    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, ROUNDS_PER_FACTORISATION,
+    STATES_TO_ORDER,
 };
 
 /// What a basis is factorised for.
@@ -81,15 +81,6 @@ impl Factoriser {
             self.capacity / 2
         }
         .max(1)
-    }
-
-    /// How many sweeps of value iteration cost about as much as one factorisation, and how many of those may change no
-    /// action. Values must spread before the next action changes, which is worth waiting for where factors are dear.
-    pub fn sweeps(&self) -> [usize; 2] {
-        [
-            self.capacity.min(SWEEPS),
-            (self.capacity.pow(2) / QUIET_SWEEP_COST).min(SWEEPS / 3),
-        ]
     }
 
     /// Stops iterating, if it did.

@@ -26,12 +26,8 @@ pub(crate) const EVALUATION_WORK: f64 = 100.0;
 /// Ordering a well-mixed block of more states than this takes longer than iterating on it.
 pub(crate) const STATES_TO_ORDER: usize = 3000;
 
-/// The most sweeps between two factorisations, which together cost about as much as one of a large grid.
-pub(crate) const SWEEPS: usize = 60;
-
-/// The square of a basis's capacity grows as the work of its factors for each state. This much of it pays for one sweep
-/// that changes nothing: two or three on a chain, and twenty on a grid.
-pub(crate) const QUIET_SWEEP_COST: usize = 300;
+/// The most sweeps between two factorisations, which together cost about as much as one.
+pub(crate) const SWEEPS: usize = 6;
 
 /// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
 pub(crate) const ALTERNATING: f64 = 0.75;

@@ -12,7 +12,7 @@ use crate::number::tolerance::{
     DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, SWEEP_SAVING, WELL_CONDITIONED,
     WORSE_GAIN,
 };
-use crate::number::tuning::ALTERNATING;
+use crate::number::tuning::{ALTERNATING, SWEEPS};
 use crate::number::{Scalar, accurate_sum};
 
 /// The policy that a round began with, its potentials, and how many actions the round changed.
@@ -324,8 +324,7 @@ impl<T: Scalar> Simplex<'_, T> {
         changes
             .iter()
             .for_each(|&(state, pair)| policy[state] = pair);
-        let [most, quiet] = self.factoriser.sweeps();
-        for sweep in 0..most {
+        for _ in 0..SWEEPS {
             let mut switches = 0;
             for state in states.iter().map(|&state| state as usize) {
                 let total = |pair: u32| {
@@ -350,7 +349,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 }
                 values[state] = values[state].min(best.1.map_or(own, |_| best.0));
             }
-            if switches == 0 && sweep >= quiet {
+            if switches == 0 {
                 break;
             }
         }
