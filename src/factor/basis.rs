@@ -4,7 +4,6 @@
 //! rank-one correction beside the factors.
 
 use super::dense::{self, Correction};
-use super::product::add_product;
 use super::rooted::Rooted;
 use crate::lp::OccupancyLp;
 use crate::number::{Field, Scalar};
@@ -20,12 +19,13 @@ pub(crate) enum Factors<T> {
 /// The columns that are solved for at once. They fill a line of the cache, and the factors are read once for all.
 pub(crate) const TOGETHER: usize = 8;
 
-/// A column of the inverse that was found before its pivot, when this many corrections had been made.
-#[derive(Debug)]
-struct Prepared<T> {
-    state: usize,
-    corrections: usize,
-    column: Vec<T>,
+pub(crate) type Lanes = [f64; TOGETHER];
+
+/// Room for `TOGETHER` solutions, which is used again and again.
+#[derive(Default)]
+pub(crate) struct Solutions {
+    by_position: Vec<Lanes>,
+    by_state: Vec<Lanes>,
 }
 
 #[derive(Debug)]
@@ -34,7 +34,6 @@ pub(crate) struct Basis<T> {
     corrections: Vec<Correction<T>>,
     /// For each correction, the column of the inverse that it was made with.
     columns: Vec<T>,
-    prepared: Vec<Prepared<T>>,
     /// The number of unknowns.
     size: usize,
     /// A row of zeros to work in.
@@ -85,7 +84,6 @@ impl<T: Field> Basis<T> {
             factors,
             corrections: Vec::new(),
             columns: Vec::new(),
-            prepared: Vec::new(),
             size: states + 1,
             spare: vec![T::zeroed(); states + 1],
         }
@@ -114,14 +112,14 @@ impl<T: Field> Basis<T> {
         self.corrections.len()
     }
 
-    /// How much of each correction's column to take from `solution`, a solution with only the `first` so many of them.
+    /// How much of each correction's column to take from `solution`, a solution without them.
     #[inline(always)]
-    fn weights(&self, solution: &[T], first: usize) -> Vec<T> {
-        let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len() - first);
-        for correction in &self.corrections[first..] {
+    fn weights(&self, solution: &[T]) -> Vec<T> {
+        let mut weights: Vec<T> = Vec::with_capacity(self.corrections.len());
+        for correction in &self.corrections {
             let mut known: [T; 8] = std::array::from_fn(|_| T::zeroed());
             let (overlaps, earlier) = (
-                correction.overlaps[first..].as_chunks::<8>(),
+                correction.overlaps.as_chunks::<8>(),
                 weights.as_chunks::<8>(),
             );
             for (overlaps, earlier) in overlaps.0.iter().zip(earlier.0) {
@@ -144,60 +142,15 @@ impl<T: Field> Basis<T> {
         weights
     }
 
-    fn corrected(&self, mut solution: Vec<T>, first: usize) -> Vec<T> {
+    fn corrected(&self, mut solution: Vec<T>) -> Vec<T> {
         T::vectorised(
             #[inline(always)]
             || {
-                let weights: Vec<T> = self
-                    .weights(&solution, first)
-                    .iter()
-                    .map(T::negated)
-                    .collect();
-                add_columns(&mut solution, &self.columns[first * self.size..], &weights);
+                let weights: Vec<T> = self.weights(&solution).iter().map(T::negated).collect();
+                add_columns(&mut solution, &self.columns, &weights);
             },
         );
         solution
-    }
-
-    /// Whether columns are much quicker to find together than singly.
-    pub fn gains_by_preparing(&self) -> bool {
-        matches!(self.factors, Factors::Sparse(_)) && !self.is_iterated()
-    }
-
-    pub fn is_prepared(&self, state: usize) -> bool {
-        self.prepared.iter().any(|prepared| prepared.state == state)
-    }
-
-    /// Finds the columns of `states` for pivots to come. The corrections are one matrix product, so this is for `f64`.
-    pub fn prepare(&mut self, states: [usize; TOGETHER]) {
-        let Factors::Sparse(factors) = &self.factors else {
-            return;
-        };
-        let (mut columns, corrections) = (factors.columns(states), self.corrections.len());
-        let mut weights: Vec<T> = columns
-            .chunks_exact(self.size)
-            .flat_map(|column| self.weights(column, 0))
-            .collect();
-        if let [Some(target), Some(earlier), Some(weights)] =
-            [&mut columns, &mut self.columns, &mut weights].map(|all| T::as_floats(all))
-        {
-            add_product(target, earlier, self.size, |i, j| {
-                -weights[j * corrections + i]
-            });
-        }
-        self.prepared
-            .drain(..self.prepared.len().saturating_sub(3 * TOGETHER));
-        let prepared = |(state, column): (usize, &[T])| Prepared {
-            state,
-            corrections,
-            column: column.to_vec(),
-        };
-        self.prepared.extend(
-            states
-                .into_iter()
-                .zip(columns.chunks_exact(self.size))
-                .map(prepared),
-        );
     }
 
     /// [`solve`](Self::solve) for two sets of costs. An inverse is read once for both, since that takes most of the time.
@@ -224,7 +177,7 @@ impl<T: Field> Basis<T> {
                 }
             },
         );
-        solutions.map(|solution| self.corrected(solution, 0))
+        solutions.map(|solution| self.corrected(solution))
     }
 
     /// The potentials and the gain for one cost in each state.
@@ -240,23 +193,12 @@ impl<T: Field> Basis<T> {
                 solution
             }
         };
-        self.corrected(solution, 0)
+        self.corrected(solution)
     }
 
-    fn column(&mut self, state: usize) -> Vec<T> {
-        if let Some(at) = self
-            .prepared
-            .iter()
-            .position(|prepared| prepared.state == state)
-        {
-            let Prepared {
-                column,
-                corrections,
-                ..
-            } = self.prepared.remove(at);
-            return self.corrected(column, corrections);
-        } else if let Factors::Inverse(inverse) = &self.factors {
-            return self.corrected(inverse[state * self.size..][..self.size].to_vec(), 0);
+    fn column(&self, state: usize) -> Vec<T> {
+        if let Factors::Inverse(inverse) = &self.factors {
+            return self.corrected(inverse[state * self.size..][..self.size].to_vec());
         }
         let mut costs = vec![T::zeroed(); self.size - 1];
         costs[state] = T::unit();
@@ -303,6 +245,25 @@ impl<T: Field> Basis<T> {
         });
         self.columns.extend_from_slice(&column);
         (column, pivot)
+    }
+}
+
+impl Basis<f64> {
+    /// [`solve`](Self::solve) for `TOGETHER` sets of costs, which are 0 but in the listed states. There may be neither
+    /// corrections nor an iterated block.
+    pub fn solve_together<'a>(
+        &self,
+        costs: &[(u32, Lanes)],
+        room: &'a mut Solutions,
+    ) -> &'a [Lanes] {
+        room.by_state.resize(self.size, [0.0; TOGETHER]);
+        match &self.factors {
+            Factors::Sparse(factors) => {
+                factors.solve_together(costs, &mut room.by_position, &mut room.by_state)
+            }
+            Factors::Inverse(inverse) => dense::solve_together(inverse, costs, &mut room.by_state),
+        }
+        &room.by_state
     }
 }
 
@@ -448,8 +409,22 @@ mod tests {
                         (1..count).all(|at| (found[at] - found[0] - expected[at]).abs() < 1e-7),
                         "{example:?} {forced:?}"
                     );
-                    if state == 2 && basis.gains_by_preparing() {
-                        basis.prepare([4, 2, 0, 6, 5, 5, 5, 5]);
+                    if basis.pending() == 0 && !basis.is_iterated() {
+                        let listed: Vec<_> = costs
+                            .iter()
+                            .zip(0..)
+                            .map(|(cost, state)| {
+                                (state, std::array::from_fn(|at| at as f64 * cost))
+                            })
+                            .collect();
+                        let mut room = super::Solutions::default();
+                        let together = basis.solve_together(&listed, &mut room);
+                        assert!(
+                            together
+                                .iter()
+                                .zip(&found)
+                                .all(|(all, one)| (all[3] - 3.0 * one).abs() < 1e-7)
+                        );
                     }
                     basis.replace(&lp, state, policy[state], policy[state] + 1);
                     policy[state] += 1;

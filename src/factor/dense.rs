@@ -120,6 +120,35 @@ fn eliminate(panel: &mut [f64], size: usize, swaps: &mut Vec<usize>) {
     }
 }
 
+/// Writes the sum of the listed columns of `inverse`, each times its `N` costs.
+pub(super) fn solve_together<const N: usize>(
+    inverse: &[f64],
+    costs: &[(u32, [f64; N])],
+    solutions: &mut [[f64; N]],
+) {
+    let size = solutions.len();
+    solutions.fill([0.0; N]);
+    f64::vectorised(
+        #[inline(always)]
+        || {
+            for block in costs.chunks(4) {
+                let listed = |at: usize| block.get(at).copied().unwrap_or((0, [0.0; N]));
+                let costs = [0, 1, 2, 3].map(|at| listed(at).1);
+                let [a, b, c, d] =
+                    [0, 1, 2, 3].map(|at| &inverse[listed(at).0 as usize * size..][..size]);
+                for (row, sums) in solutions.iter_mut().enumerate() {
+                    let ([a, b, c, d], mut own) = ([a[row], b[row], c[row], d[row]], *sums);
+                    for at in 0..N {
+                        own[at] += (a * costs[0][at] + b * costs[1][at])
+                            + (c * costs[2][at] + d * costs[3][at]);
+                    }
+                    *sums = own;
+                }
+            }
+        },
+    );
+}
+
 /// Applies `corrections` to `inverse`: it loses `columns` × W, where W is the corrections' rows of the new inverse.
 pub(super) fn fold<T: Scalar>(inverse: &mut [f64], columns: &[f64], corrections: &[Correction<T>]) {
     let (count, height) = (corrections.len(), columns.len() / corrections.len());

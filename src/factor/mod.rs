@@ -14,7 +14,7 @@ mod rooted;
 mod sparse;
 mod tableau;
 
-pub(crate) use basis::{Basis, Factors, TOGETHER};
+pub(crate) use basis::{Basis, Factors, Lanes, Solutions, TOGETHER};
 pub(crate) use choice::{Factoriser, Purpose, fills_in};
 pub(crate) use passage::Passage;
 pub(crate) use pattern::Pattern;

@@ -80,28 +80,33 @@ impl<T: Field> Rooted<T> {
             .collect()
     }
 
-    /// The same for a cost of 1 in each of `states` alone, one solution after the other. No block may be iterated.
-    pub fn columns<const N: usize>(&self, states: [usize; N]) -> Vec<T> {
+    /// The same for `N` sets of costs, which are 0 but in the listed states. `totals` is room to work in. No block may be
+    /// iterated.
+    pub fn solve_together<const N: usize>(
+        &self,
+        costs: &[(u32, [T; N])],
+        totals: &mut Vec<[T; N]>,
+        solutions: &mut [[T; N]],
+    ) {
         let positions = &self.chain.pattern.positions;
-        let mut totals: Vec<[T; N]> = vec![from_fn(|_| T::zeroed()); positions.len()];
-        for (column, state) in states.into_iter().enumerate() {
-            totals[positions[state] as usize][column] = T::unit();
+        totals.clear();
+        totals.resize(positions.len(), from_fn(|_| T::zeroed()));
+        for (state, own) in costs {
+            totals[positions[*state as usize] as usize] = own.clone();
         }
         let gains = self
-            .accumulate(&mut totals)
+            .accumulate(totals)
             .map(|total| calc!(total / self.cycle));
-        let size = positions.len() + 1;
-        let mut columns = vec![T::zeroed(); N * size];
-        for (state, &at) in positions.iter().enumerate() {
-            for (column, (total, gain)) in totals[at as usize].iter().zip(&gains).enumerate() {
-                columns[column * size + state] = calc!(total - gain * self.hitting[at as usize]);
-            }
-        }
-        columns
-            .chunks_exact_mut(size)
-            .zip(gains)
-            .for_each(|(column, gain)| column[size - 1] = gain);
-        columns
+        T::vectorised(
+            #[inline(always)]
+            || {
+                for (solution, &at) in solutions.iter_mut().zip(positions) {
+                    *solution = totals[at as usize].clone();
+                    add_multiple(solution, &self.hitting[at as usize].negated(), &gains);
+                }
+            },
+        );
+        solutions[positions.len()] = gains;
     }
 
     /// The transposed solve: each state's visits for one visit of the root. No block may be iterated.

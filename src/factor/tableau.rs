@@ -42,7 +42,12 @@ impl<T: Field> Tableau<T> {
     }
 
     pub fn gain(&self) -> &Linear<T> {
-        &self.potentials[self.policy.len()]
+        &self.potentials[self.potentials.len() - 1]
+    }
+
+    /// Keeps the gain alone, until the potentials are evaluated again.
+    pub fn forget_potentials(&mut self) {
+        self.potentials.drain(..self.policy.len());
     }
 
     /// A pair's cost, less the gain for the time that it takes.

@@ -194,7 +194,6 @@ fn split_off_closed_sets(
     mut pending: Vec<usize>,
     budget: usize,
 ) {
-    let backward = graph.backward();
     // The last search that met each state, and whether the state was split off already.
     let (mut met, mut is_split) = (
         vec![0; graph.state_count()],
@@ -225,8 +224,7 @@ fn split_off_closed_sets(
             if std::mem::replace(&mut is_split[member], true) {
                 continue;
             }
-            let rows = backward.entries.get(member).iter();
-            for &(pair, state) in rows.flat_map(|&(row, _)| backward.pairs.get(row as usize)) {
+            for &(pair, state) in graph.predecessors(member) {
                 if met[state as usize] != search && std::mem::take(&mut inside[pair as usize]) {
                     pending.push(state as usize);
                 }

@@ -13,17 +13,9 @@ pub struct Graph {
     pub row_starts: Vec<u32>,
     /// The successors in each row: distinct, and the likeliest first.
     pub targets: Vec<u32>,
-    backward: OnceLock<Backward>,
+    backward: OnceLock<Groups<(u32, u32)>>,
+    users: OnceLock<Groups<(u32, u32)>>,
     bits: OnceLock<Vec<[u64; 4]>>,
-}
-
-/// The graph with its arrows reversed.
-#[derive(Debug)]
-pub struct Backward {
-    /// For each state, the rows that lead to it, with the position of that entry.
-    pub entries: Groups<(u32, u32)>,
-    /// For each row, the pairs that use it, with their states.
-    pub pairs: Groups<(u32, u32)>,
 }
 
 impl Default for Graph {
@@ -45,6 +37,7 @@ impl Graph {
             row_starts,
             targets,
             backward: OnceLock::new(),
+            users: OnceLock::new(),
             bits: OnceLock::new(),
         }
     }
@@ -129,21 +122,34 @@ impl Graph {
         self.pair_starts[..self.state_count()].to_vec()
     }
 
-    pub fn backward(&self) -> &Backward {
-        self.backward.get_or_init(|| Backward {
-            entries: Groups::new(self.state_count(), || {
+    /// For each state, the rows that lead to it, with the position of that entry.
+    pub fn backward(&self) -> &Groups<(u32, u32)> {
+        self.backward.get_or_init(|| {
+            Groups::new(self.state_count(), || {
                 (0..self.row_count()).flat_map(|row| {
                     self.row_entries(row)
                         .map(move |at| (self.targets[at], (row as u32, at as u32)))
                 })
-            }),
-            pairs: Groups::new(self.row_count(), || {
+            })
+        })
+    }
+
+    /// For each row, the pairs that use it, ascending, with their states.
+    pub fn users(&self) -> &Groups<(u32, u32)> {
+        self.users.get_or_init(|| {
+            Groups::new(self.row_count(), || {
                 (0..self.state_count()).flat_map(|state| {
                     self.pairs(state)
                         .map(move |pair| (self.rows[pair], (pair as u32, state as u32)))
                 })
-            }),
+            })
         })
+    }
+
+    /// The `(pair, state)` that can lead to a state.
+    pub fn predecessors(&self, state: usize) -> impl Iterator<Item = &(u32, u32)> {
+        let (rows, users) = (self.backward().get(state), self.users());
+        rows.iter().flat_map(|&(row, _)| users.get(row as usize))
     }
 
     /// The successors of each row as a set of bits, in blocks of 256, where that is quicker than the lists.

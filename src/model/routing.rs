@@ -48,9 +48,9 @@ pub(crate) fn route<T: Scalar>(
         let backward = graph.backward();
         for &(row, entry) in queue[offered..]
             .iter()
-            .flat_map(|&state| backward.entries.get(state as usize))
+            .flat_map(|&state| backward.get(state as usize))
         {
-            let mut users = backward.pairs.get(row as usize).iter();
+            let mut users = graph.users().get(row as usize).iter();
             if users.all(|&(_, state)| settled[state as usize]) {
                 continue;
             }
@@ -70,7 +70,7 @@ pub(crate) fn route<T: Scalar>(
                 }
                 continue;
             };
-            for &(pair, state) in backward.pairs.get(row as usize) {
+            for &(pair, state) in graph.users().get(row as usize) {
                 if is_penalised(pair) {
                     last_resorts.push((pair, state));
                 } else if !std::mem::replace(&mut settled[state as usize], true) {

@@ -187,10 +187,7 @@ impl<T: Number> Model<T> {
             .collect();
         let mut cleared: Vec<usize> = (0..open.len()).filter(|&state| open[state] == 0).collect();
         while let Some(state) = cleared.pop() {
-            let rows = graph.backward().entries.get(state).iter();
-            for &(pair, owner) in
-                rows.flat_map(|entry| graph.backward().pairs.get(entry.0 as usize))
-            {
+            for &(pair, owner) in graph.predecessors(state) {
                 if std::mem::take(&mut is_open[pair as usize]) {
                     open[owner as usize] -= 1;
                     cleared.extend((open[owner as usize] == 0).then_some(owner as usize));

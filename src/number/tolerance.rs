@@ -125,9 +125,13 @@ pub(crate) const SAFE_PIVOT: f64 = 1e-4;
 /// frequently visited root is sought.
 pub(crate) const ROOT_HITTING_TIME: f64 = 1e3;
 
-/// A pair off the shortlist keeps this many times the rounding of one advantage to spare. That covers the full pricing,
-/// the rounding of its probabilities and the change in the potentials, none of which has more than four terms of full size.
+/// A pair that a batch does not price keeps this many times the rounding of one advantage to spare. That covers its first
+/// pricing and the change in the potentials, neither of which has more than four terms of full size.
 pub(crate) const SHORTLIST_ROUNDINGS: f64 = 16.0;
+
+/// A batch knows only a bound on the spread of its potentials, which grows along λ. It ends before that bound, and so
+/// its error bound, has grown by this factor.
+pub(crate) const SPREAD_GROWTH: f64 = 2.0;
 
 /// The relative error of a stored probability: parsing, merging of repeated rows, and rescaling.
 pub(crate) const PROBABILITY_ERROR: f64 = 6.0 * f64::EPSILON;

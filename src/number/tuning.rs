@@ -80,11 +80,21 @@ const MOST_WORK: f64 = 2e10;
 /// The values that a pass over the targets may keep. At 28 bytes each they stay under a gigabyte.
 const MOST_VALUES: usize = 30_000_000;
 
-/// One in this many pairs is listed beside the basic ones. A list lasts for about the root of that many pivots.
-pub(crate) const SHORTLIST_SHARE: usize = 16;
+/// In a smaller LP a single pivot takes no longer than its share of a batch.
+const PAIRS_TO_BATCH: usize = 500;
 
-/// A list costs about this many full pricings to make, so one that ends sooner was a loss.
-pub(crate) const COST_OF_LISTING: usize = 5;
+/// A batch costs about this many single pivots to begin and to end, so a shorter one was a loss.
+const COST_OF_BATCH: usize = 12;
+
+/// A batch has at most this many times the cube root of the LP's size in pivots. The time of each then grows as their
+/// square, and that to begin a batch as the size.
+pub(crate) const BATCH_LENGTH: f64 = 4.0;
+
+/// It lists this many pairs for each pivot. With fewer, a pair that is not listed is likely to enter first.
+pub(crate) const LISTED_PER_PIVOT: usize = 4;
+
+/// An advantage that rises is listed as one that falls this many times more slowly.
+pub(crate) const RISING_DISTANCE: f64 = 4.0;
 
 /// A path that size or measurement selects, which a test forces on a tiny model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,8 +132,8 @@ pub(crate) struct Tuning {
     pub windows: usize,
     /// The cost of a piece, in factorisations, at which the walk of a small LP gives way to blocks.
     pub small_factorisations_per_piece: Option<usize>,
-    pub shortlist_share: usize,
-    pub cost_of_listing: usize,
+    pub pairs_to_batch: usize,
+    pub cost_of_batch: usize,
     /// The precision to begin in: 0 is hardware floats, 1 double-double, and 2 wide floats.
     pub least_precision: u32,
     pub work_to_share: usize,
@@ -148,8 +158,8 @@ impl Default for Tuning {
             pivots_to_walk: PIVOTS_TO_WALK,
             windows: 2,
             small_factorisations_per_piece: None,
-            shortlist_share: SHORTLIST_SHARE,
-            cost_of_listing: COST_OF_LISTING,
+            pairs_to_batch: PAIRS_TO_BATCH,
+            cost_of_batch: COST_OF_BATCH,
             least_precision: 0,
             work_to_share: WORK_TO_SHARE,
             most_work: MOST_WORK,
@@ -166,7 +176,7 @@ impl Tuning {
             Forced::Iteration => (self.states_to_iterate, self.successors_to_iterate) = (0, 0.0),
             Forced::Krylov => self.states_for_krylov = 0,
             Forced::DenseInverse => self.states_for_inverse = 0,
-            Forced::Shortlist => (self.shortlist_share, self.cost_of_listing) = (4, 0),
+            Forced::Shortlist => (self.pairs_to_batch, self.cost_of_batch) = (0, 0),
             Forced::Windows => {
                 (
                     self.windows,

@@ -121,11 +121,10 @@ impl<T: Number> Refinement<'_, T> {
             if sizes.len() > most {
                 return None;
             }
-            let backward = graph.backward();
-            let rows = moved
+            for &(_, state) in moved
                 .iter()
-                .flat_map(|&state| backward.entries.get(state as usize));
-            for &(_, state) in rows.flat_map(|&(row, _)| backward.pairs.get(row as usize)) {
+                .flat_map(|&state| graph.predecessors(state as usize))
+            {
                 if sizes[self.classes[state as usize] as usize] > 1
                     && !std::mem::replace(&mut is_pending[state as usize], true)
                 {

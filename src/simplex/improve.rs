@@ -70,6 +70,7 @@ impl<T: Scalar> Simplex<'_, T> {
     ///
     /// Returns false if rounding defeats it. A policy is never met twice, so it always ends.
     pub fn optimise(&mut self, at: Option<&T>) -> Result<bool> {
+        self.end_batch()?;
         if let Some(at) = at {
             self.move_to(at);
         }
@@ -254,7 +255,7 @@ impl<T: Scalar> Simplex<'_, T> {
         };
         changes.sort_by(|a, b| level(&self.tableau, a.0).order(&level(&self.tableau, b.0)));
         let mut queue: VecDeque<usize> = changes.iter().map(|change| change.0).collect();
-        let (mut lowered, backward) = (vec![false; gains.len()], lp.graph.backward());
+        let mut lowered = vec![false; gains.len()];
         let mut queued = lowered.clone();
         queue.iter().for_each(|&state| queued[state] = true);
         while let Some(state) = queue.pop_front() {
@@ -288,12 +289,7 @@ impl<T: Scalar> Simplex<'_, T> {
             ];
             (lowered[state], gains[state]) = (true, saving.to_float().max(-1e200));
             changes.push((state, pair));
-            for &(_, before) in backward
-                .entries
-                .get(state)
-                .iter()
-                .flat_map(|&(row, _)| backward.pairs.get(row as usize))
-            {
+            for &(_, before) in lp.graph.predecessors(state) {
                 if !lowered[before as usize]
                     && !std::mem::replace(&mut queued[before as usize], true)
                 {

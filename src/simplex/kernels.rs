@@ -28,6 +28,7 @@ impl<T> Prices<T> {
 }
 
 /// The pair whose advantage reaches zero first, and how far off that is.
+#[derive(Clone, Copy)]
 pub(crate) struct Entering<T> {
     pub state: usize,
     pub pair: u32,

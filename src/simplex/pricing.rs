@@ -21,8 +21,6 @@ pub(crate) struct Scan<T> {
     pub(super) noise: Noise<T>,
     /// A slope must be below this to count.
     pub(super) flat: T,
-    /// Whether only the shortlist was priced.
-    pub(super) is_short: bool,
 }
 
 impl<T: Scalar> Simplex<'_, T> {
@@ -104,7 +102,6 @@ impl<T: Scalar> Simplex<'_, T> {
             least,
             noise,
             flat,
-            is_short: false,
         }
     }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::batch::Batches;
 use super::kernels::{Prices, largest};
-use super::listed::PartialPricing;
 use crate::Result;
 use crate::certify::Accuracy;
 use crate::factor::{Factoriser, Linear, Purpose, Tableau};
@@ -23,7 +23,7 @@ pub(crate) struct Simplex<'a, T> {
     pub factoriser: Factoriser,
     pub(super) monitor: &'a Monitor,
     pub(super) prices: Prices<T>,
-    pub(super) partial: PartialPricing<T>,
+    pub(super) batches: Batches,
     pub(super) long_rows: Vec<usize>,
     pub(super) recurrent: Vec<bool>,
     /// The basis changes since the log was last taken; whether one of them touched the recurrent class; and whether
@@ -96,7 +96,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
                 bases: zeros(),
                 drifts: zeros(),
             },
-            partial: PartialPricing::default(),
+            batches: Batches::default(),
             long_rows: (0..rows)
                 .filter(|&row| !T::EXACT && lp.graph.row_entries(row).len() > LONG_ROW)
                 .collect(),
@@ -147,7 +147,17 @@ impl<'a, T: Scalar> Simplex<'a, T> {
         }
     }
 
+    /// Takes the corrections into the factors.
+    pub(super) fn renew_factors(&mut self) -> Result<()> {
+        if !self.tableau.basis.fold() {
+            return self.refactorise();
+        }
+        self.refine();
+        Ok(())
+    }
+
     pub fn refactorise(&mut self) -> Result<()> {
+        self.take_batch();
         self.tableau.basis = self.factoriser.factorise(
             &self.tableau.lp,
             &self.tableau.policy,
@@ -199,7 +209,11 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             && !reaches(graph, policy, state, pair, &self.recurrent);
         if !T::EXACT && (closes || self.recurrent[state]) {
             let certain = CERTAIN_SLOPE * self.accuracy.size(&self.tableau).mean;
-            self.moved |= self.tableau.advantage(state, pair)[1].to_float().abs() > certain;
+            let slope = match &self.batches.batch {
+                Some(batch) => batch.slope,
+                None => self.tableau.advantage(state, pair)[1].to_float(),
+            };
+            self.moved |= slope.abs() > certain;
         }
         self.class_changed |= self.recurrent[state];
         if closes {
@@ -215,21 +229,23 @@ impl<'a, T: Scalar> Simplex<'a, T> {
         if self.recurrent[state] && !same_support {
             update_class(graph, policy, state, pair, &mut self.recurrent);
         }
-        self.log.push(Change {
+        let change = Change {
             state: state as u32,
             old,
             new: pair,
-        });
+        };
+        self.log.push(change);
+        if let Some(batch) = &mut self.batches.batch {
+            batch.changes.push(change);
+            self.tableau.policy[state] = pair;
+            return Ok(true);
+        }
         let pivot = self.tableau.exchange(state, pair);
         let safe = T::EXACT || (SAFE_PIVOT..1.0 / SAFE_PIVOT).contains(&pivot.to_float());
         if !safe {
             self.refactorise()?;
         } else if self.tableau.basis.pending() >= self.capacity() {
-            if self.tableau.basis.fold() {
-                self.refine();
-            } else {
-                self.refactorise()?;
-            }
+            self.renew_factors()?;
         }
         Ok(true)
     }

@@ -37,7 +37,7 @@ impl<T: Scalar> Ties<T> {
     /// Once a second pivot ties with the first, all the pairs that do, as the last pricing has them. They can enter
     /// one after the other without pricing the rest again. Where that would take longer than a block, there are none.
     pub fn others(&self, simplex: &Simplex<T>, scan: &Scan<T>) -> Vec<(usize, u32)> {
-        if T::EXACT || self.pivots == 0 || self.blocks > 0 {
+        if T::EXACT || self.pivots == 0 || self.blocks > 0 || simplex.is_in_batch() {
             return Vec::new();
         }
         let (graph, last) = (&simplex.tableau.lp.graph, self.last());
@@ -46,13 +46,7 @@ impl<T: Scalar> Ties<T> {
         let is_tied = |&(state, pair): &(usize, u32)| {
             simplex.enters_by(simplex.priced(state, pair as usize), &last, scan)
         };
-        let tied: Vec<(usize, u32)> = match simplex.partial.priced(scan) {
-            Some(listed) => listed
-                .filter(|(_, advantage)| simplex.enters_by(advantage.clone(), &last, scan))
-                .map(|own| own.0)
-                .collect(),
-            None => pairs.filter(is_tied).collect(),
-        };
+        let tied: Vec<(usize, u32)> = pairs.filter(is_tied).collect();
         if simplex.factoriser.dense || tied.len() <= simplex.factoriser.capacity {
             tied
         } else {

@@ -1,5 +1,6 @@
 //! The parametric walk from one critical point to the next: the sensitivity analysis of the paper's Lemma 2.
 
+use super::batch::Walked;
 use super::pricing::Scan;
 use super::state::Simplex;
 use super::ties::Ties;
@@ -70,7 +71,7 @@ pub(crate) struct Walk<'a, T, U> {
     forecast: Option<(Forecast<'a>, usize)>,
 }
 
-impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
+impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
     /// A walk that continues `certified`, to which `narrow` converts its numbers.
     pub fn new(
         simplex: Simplex<'a, T>,
@@ -103,7 +104,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
             end,
         };
         loop {
-            let stretch = self.ratio_test(&place);
+            let stretch = self.ratio_test(&place)?;
             match self.certify(&mut place, &stretch)? {
                 Certified::Yes => {}
                 Certified::Repaired => continue,
@@ -117,8 +118,8 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
     }
 
     /// How far the present basis holds: to the next critical point, checkpoint or the end, whichever is first.
-    fn ratio_test(&mut self, Place { at, end, ties }: &Place<T>) -> Stretch<T> {
-        let scan = self.simplex.next_ratio_test(at);
+    fn ratio_test(&mut self, Place { at, end, ties }: &Place<T>) -> Result<Stretch<T>> {
+        let scan = self.simplex.next_ratio_test(at)?;
         let critical_point = scan
             .entering
             .as_ref()
@@ -130,7 +131,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
             end.clone(),
         ];
         let to = stops.into_iter().flatten().reduce(T::smaller);
-        Stretch {
+        Ok(Stretch {
             is_tied: critical_point
                 .as_ref()
                 .is_some_and(|point| ties.include(point)),
@@ -139,7 +140,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
                 .is_some_and(|(point, to)| !to.below(&point)),
             scan,
             to,
-        }
+        })
     }
 
     /// Records the basis for its stretch. Among tied critical points, only the last basis is recorded.
@@ -175,7 +176,8 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         }
         self.simplex.monitor.cover([from, place.at.to_float()]);
         self.simplex.move_to(&place.at);
-        let is_due = |made: usize| self.pivots >= made + PIVOTS_PER_FORECAST;
+        let is_due =
+            |made: usize| self.pivots >= made + PIVOTS_PER_FORECAST && !self.simplex.is_in_batch();
         if let Some((forecast, made)) = self.forecast.as_mut().filter(|own| is_due(own.1)) {
             forecast.update(
                 self.pivots - std::mem::replace(made, self.pivots),
@@ -190,7 +192,9 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         Place { at, end, ties }: &mut Place<T>,
         scan: &Scan<T>,
     ) -> Result<bool> {
-        let is_optimal = self.enter(scan, ties)?;
+        let stops = self.checkpoint_after(at).into_iter().chain(end.clone());
+        let until = stops.fold(f64::INFINITY, |until, stop| until.min(stop.to_float()));
+        let is_optimal = self.enter(scan, ties, [at.to_float(), until])?;
         if is_optimal && !ties.are_too_many(&self.simplex) {
             return Ok(true);
         }
@@ -207,7 +211,7 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
     }
 
     /// Pivots on the pair that the ratio test found, and on those that tie with it. False as for `pivot`.
-    fn enter(&mut self, scan: &Scan<T>, ties: &Ties<T>) -> Result<bool> {
+    fn enter(&mut self, scan: &Scan<T>, ties: &Ties<T>, [at, until]: [f64; 2]) -> Result<bool> {
         let Some(entering) = &scan.entering else {
             return Ok(true);
         };
@@ -217,7 +221,9 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
         } else {
             Vec::new()
         };
-        self.simplex.foresee(entering.state, scan);
+        if others.is_empty() && self.repairs == 0 {
+            T::begin_batch(&mut self.simplex, scan, at, until)?;
+        }
         let mut is_optimal = self.pivot(entering.state, entering.pair)?;
         for (state, pair) in others {
             if is_optimal && ties.still_include(&self.simplex, state, pair, scan) {
@@ -304,6 +310,10 @@ impl<'a, T: Scalar, U: Scalar> Walk<'a, T, U> {
     fn repair(&mut self, at: &T) -> Result<bool> {
         self.repairs += 1;
         match self.repairs {
+            1 if self.simplex.is_in_batch() => {
+                self.repairs = 0;
+                self.simplex.end_batch()?;
+            }
             1 => self.simplex.refine(),
             2 => {
                 self.simplex.refactorise()?;

@@ -10,8 +10,8 @@ use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Solved, Target};
 use crate::lp::{Column, OccupancyLp};
 use crate::monitor::{Counter, Monitor};
-use crate::number::{Double, Scalar, Wide, fixed};
-use crate::simplex::{Limits, Outcome, Simplex, Walk};
+use crate::number::{Double, Wide, fixed};
+use crate::simplex::{Limits, Outcome, Simplex, Walk, Walked};
 use crate::{Error, Result};
 
 /// The bits that the budget takes. A level is of use only if Σx leaves it that many.
@@ -20,7 +20,7 @@ const BUDGET_BITS: i32 = 41;
 /// Work that can be done in any precision.
 trait Job {
     type Output;
-    fn run<T: Scalar>(
+    fn run<T: Walked>(
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,
@@ -78,7 +78,7 @@ impl Adaptive {
     }
 
     fn at_level<J: Job>(&self, level: u32, job: &mut J) -> Result<J::Output> {
-        fn start<T: Scalar, J: Job>(
+        fn start<T: Walked, J: Job>(
             own: &Adaptive,
             lp: Arc<OccupancyLp<T>>,
             job: &mut J,
@@ -292,7 +292,7 @@ struct Stretch<'a> {
 impl Job for Stretch<'_> {
     type Output = Outcome;
 
-    fn run<T: Scalar>(
+    fn run<T: Walked>(
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,
@@ -330,7 +330,7 @@ struct Point<'a> {
 impl Job for Point<'_> {
     type Output = Option<Solved<f64>>;
 
-    fn run<T: Scalar>(
+    fn run<T: Walked>(
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,

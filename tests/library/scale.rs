@@ -79,10 +79,10 @@ fn a_tolerance_turns_to_solves_only_where_it_needs_few_pieces() {
 }
 
 #[test]
-fn a_shortlist_finds_the_pieces_that_full_pricing_does() {
+fn batches_find_the_pieces_that_single_pivots_do() {
     for example in [Example::Tandem(16), Example::Inventory(30)] {
         let model: Model = example.model().unwrap();
-        // Only hardware floats are priced by a shortlist.
+        // Only hardware floats pivot in batches.
         let [short, full] = [Forced::Shortlist, Forced::DoubleDouble]
             .map(|forced| sweep(&model, &forcing(Settings::new(), forced)).unwrap());
         assert!(

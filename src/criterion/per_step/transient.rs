@@ -142,6 +142,8 @@ pub(crate) struct Router<'a, T> {
     rewards: Option<Vec<f64>>,
     /// The probabilities, in that case.
     chances: Vec<f64>,
+    /// And the states with a choice that lie in none of the components.
+    outside: Vec<u32>,
 }
 
 impl<'a, T: Number> Router<'a, T> {
@@ -179,7 +181,24 @@ impl<'a, T: Number> Router<'a, T> {
                 .next()
                 .is_some_and(|first| passing.any(|pair| rewards[pair] != rewards[first]))
         });
+        let mut is_outside: Vec<bool> = (0..graph.state_count())
+            .take_while(|_| rewards.is_some())
+            .map(|state| graph.pairs(state).len() > 1)
+            .collect();
+        for &state in parts
+            .components
+            .iter()
+            .filter(|_| rewards.is_some())
+            .flat_map(|part| &part.states)
+        {
+            is_outside[state as usize] = false;
+        }
         Self {
+            outside: (0..)
+                .zip(is_outside)
+                .filter(|own| own.1)
+                .map(|own| own.0)
+                .collect(),
             parts,
             settings,
             costs,
@@ -303,32 +322,32 @@ impl<'a, T: Number> Router<'a, T> {
         };
         let recurrent = &recurrence.states;
         // In a component where the policy stays, the LP's potentials have chosen already.
-        let mut is_open: Vec<bool> = (0..policy.len())
-            .map(|state| !recurrent[state] && graph.pairs(state).len() > 1)
-            .collect();
-        for part in self
+        let left = self
             .parts
             .components
             .iter()
-            .filter(|part| part.states.iter().any(|&state| recurrent[state as usize]))
-        {
-            part.states
-                .iter()
-                .for_each(|&state| is_open[state as usize] = false);
-        }
-        if !is_open.contains(&true) {
+            .filter(|part| !part.states.iter().any(|&state| recurrent[state as usize]));
+        let open = self
+            .outside
+            .iter()
+            .chain(left.flat_map(|part| &part.states))
+            .map(|&state| state as usize);
+        let open: Vec<usize> = open
+            .filter(|&state| !recurrent[state] && graph.pairs(state).len() > 1)
+            .collect();
+        if open.is_empty() {
             return Ok(());
         }
         // With one class, every way ends in it.
         let gains = (recurrence.classes > 1)
             .then(|| GainClasses::new(model, policy, self.settings.rewards));
-        let open = || (0..policy.len()).filter(|&state| is_open[state]);
-        let tied: Vec<(u32, u32)> = open()
-            .flat_map(|state| graph.pairs(state).map(move |pair| (state, pair)))
+        let tied: Vec<(u32, u32)> = open
+            .iter()
+            .flat_map(|&state| graph.pairs(state).map(move |pair| (state, pair)))
             .filter(|&(state, pair)| gains.as_ref().is_none_or(|own| own.ties(state, pair)))
             .map(|(state, pair)| (state as u32, pair as u32))
             .collect();
-        if tied.len() <= open().count() {
+        if tied.len() <= open.len() {
             return Ok(());
         }
         let tied = Groups::new(policy.len(), || tied.iter().copied());
@@ -346,7 +365,7 @@ impl<'a, T: Number> Router<'a, T> {
         };
         // A state that no way from an open one can pass needs no total.
         let mut stopped = vec![true; policy.len()];
-        let mut met: Vec<usize> = open().collect();
+        let mut met = open;
         while let Some(state) = met.pop() {
             if !recurrent[state] && std::mem::take(&mut stopped[state]) {
                 let pairs = tied.get(state).iter().chain([&policy[state]]);
@@ -361,12 +380,11 @@ impl<'a, T: Number> Router<'a, T> {
         for _ in 0..MAX_ROUNDS {
             self.monitor.advance(0)?;
             let mut passage = Passage::new(graph, chances, policy, &stopped, None)?;
-            let mut totals = passage.totals(
-                &policy
-                    .iter()
-                    .map(|&pair| loss(pair as usize))
-                    .collect::<Vec<_>>(),
-            )?;
+            let mut losses = vec![0.0; policy.len()];
+            passage
+                .order()
+                .for_each(|state| losses[state] = loss(policy[state] as usize));
+            let mut totals = passage.totals(&losses)?;
             let mut better = policy.to_vec();
             for state in passage.order() {
                 let total = |pair: u32| {
@@ -393,12 +411,13 @@ impl<'a, T: Number> Router<'a, T> {
                 };
                 totals[state] = least.min(present);
             }
+            if better == policy {
+                break;
+            }
             // Only a pair within an end component can close a new class.
             let mut changed = better.iter().zip(&*policy).filter(|(new, old)| new != old);
             let may_close = changed.any(|(&new, _)| model.end_components().inside[new as usize]);
-            if better == policy
-                || (may_close && Recurrence::of(graph, &better).states != *recurrent)
-            {
+            if may_close && Recurrence::of(graph, &better).states != *recurrent {
                 break;
             }
             policy.copy_from_slice(&better);
