@@ -31,7 +31,7 @@ fn subtract_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
 }
 
 /// The inverse of the basis of `policy`, bordered by the gain's column and the row that fixes the root's
-/// potential at 0. `None` unless `T` is `f64`.
+/// potential at 0. The root should be visited often. `None` unless `T` is `f64`.
 pub(super) fn inverse<T: Scalar>(
     lp: &OccupancyLp<T>,
     policy: &[u32],
@@ -52,6 +52,9 @@ pub(super) fn inverse<T: Scalar>(
         matrix[count * size + state] = lp.columns[pair as usize].duration.to_float();
     }
     matrix[root as usize * size + count] = 1.0;
+    // That potential is 0, so its column may be anything. A way out of the chain there bounds the growth of the elimination
+    // by the time to reach the root, where it would be that to reach the last state.
+    matrix[root as usize * (size + 1)] += 1.0;
     invert(matrix, size, monitor)?;
     // The root's row always has the right-hand side 0.
     inverse.truncate(count * size);
