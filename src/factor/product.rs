@@ -2,6 +2,11 @@
 
 use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 
+use crate::number::tuning::PRODUCT_TO_SHARE;
+
+/// Each part of a shared product packs the columns anew, which takes as long as several columns of the target.
+const LEAST_WIDTH: usize = if cfg!(test) { 2 } else { 200 };
+
 /// Adds `columns` × W to `target`. Both are stored by columns of this `height`, and `weight(i, j)` is W's entry in row i
 /// and column j.
 pub(super) fn add_product(
@@ -12,12 +17,25 @@ pub(super) fn add_product(
 ) {
     let (depth, width) = (columns.len() / height, target.len() / height);
     if depth > 0 && width > 0 {
-        let (columns, weights) = (
+        multiply(
+            target,
             DMatrixView::from_slice(columns, height, depth),
-            DMatrix::from_fn(depth, width, weight),
+            DMatrix::from_fn(depth, width, weight).as_view(),
         );
-        DMatrixViewMut::from_slice(target, height, width).gemm(1.0, &columns, &weights, 1.0);
     }
+}
+
+fn multiply(target: &mut [f64], columns: DMatrixView<f64>, weights: DMatrixView<f64>) {
+    let (height, width) = (columns.nrows(), weights.ncols());
+    if width < 2 * LEAST_WIDTH || height * weights.len() < PRODUCT_TO_SHARE {
+        return DMatrixViewMut::from_slice(target, height, width)
+            .gemm(1.0, &columns, &weights, 1.0);
+    }
+    let (left, right) = target.split_at_mut(width / 2 * height);
+    rayon::join(
+        || multiply(left, columns, weights.columns_range(..width / 2)),
+        || multiply(right, columns, weights.columns_range(width / 2..)),
+    );
 }
 
 #[cfg(test)]

@@ -3,6 +3,11 @@
 /// Ordering by minimum degree takes about as long as this many multiplications for each transition.
 pub(crate) const ORDERING_WORK: f64 = 300.0;
 
+/// An entry of the factors takes as long as this many multiplications, in the solves that follow a factorisation and again
+/// in making its pattern. The solves of a batch of pivots take this many times as long.
+pub(crate) const ENTRY_WORK: f64 = 16.0;
+pub(crate) const SOLVES_PER_BATCH: f64 = 2.5;
+
 /// Beside the returns to its feedback set, a block takes about as long to set up as this many multiplications for each
 /// transition.
 pub(crate) const SUBSTITUTION_WORK: f64 = 60.0;
@@ -26,8 +31,20 @@ pub(crate) const EVALUATION_WORK: f64 = 100.0;
 /// Ordering a well-mixed block of more states than this takes longer than iterating on it.
 pub(crate) const STATES_TO_ORDER: usize = 3000;
 
-/// The most sweeps between two factorisations, which together cost about as much as one.
-pub(crate) const SWEEPS: usize = 6;
+/// Value iteration between two factorisations reads each transition this many times, and one more for each `SWEEP_WORK`
+/// multiplications of a factorisation. It then takes about half as long, and more saves few rounds.
+pub(crate) const SWEEPS: f64 = 1.5;
+pub(crate) const SWEEP_WORK: f64 = 100.0;
+
+/// If no action changes, it stops after one part in this many.
+pub(crate) const IDLE_SWEEPS_SHARE: usize = 8;
+
+/// A product of fewer multiplications is not worth a second thread.
+pub(crate) const PRODUCT_TO_SHARE: usize = if cfg!(test) { 1000 } else { 8_000_000 };
+
+/// Up to this many pairs, a single solve goes on for savings that the error bound can absorb. In a large grid those can
+/// take most of the rounds.
+pub(crate) const PAIRS_TO_IDLE: usize = 5000;
 
 /// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
 pub(crate) const ALTERNATING: f64 = 0.75;
@@ -83,8 +100,9 @@ const MOST_VALUES: usize = 30_000_000;
 /// In a smaller LP a single pivot takes no longer than its share of a batch.
 const PAIRS_TO_BATCH: usize = 500;
 
-/// A batch costs about this many single pivots to begin and to end, so a shorter one was a loss.
-const COST_OF_BATCH: usize = 12;
+/// A batch costs about this many single pivots to begin and to end, and more where a factorisation is dear. A shorter one
+/// was a loss.
+const COST_OF_BATCH: usize = 8;
 
 /// A batch has at most this many times the cube root of the LP's size in pivots. The time of each then grows as their
 /// square, and that to begin a batch as the size.
