@@ -241,8 +241,10 @@ impl<'a, T: Number> Router<'a, T> {
             return Ok(Route::default());
         }
         self.lose_least(policy, mean, recurrence)?;
-        let is_penalised =
-            |pair: usize| has_penalties && model.payments.of_pair(pair).any(is_penalty);
+        if !has_penalties {
+            return Ok(Route::default());
+        }
+        let is_penalised = |pair: usize| model.payments.of_pair(pair).any(is_penalty);
         let on_the_way = |policy: &[u32], recurrence: &Recurrence| -> Vec<usize> {
             (0..policy.len())
                 .filter(|&state| !recurrence.states[state] && is_penalised(policy[state] as usize))
