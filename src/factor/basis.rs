@@ -99,15 +99,6 @@ impl<T: Field> Basis<T> {
         matches!(&self.factors, Factors::Sparse(basis) if basis.chain.is_unsettled())
     }
 
-    /// The states, with successors first where the chain has no cycle, if the factors know such an order.
-    pub fn order(&self) -> Option<&[u32]> {
-        if let Factors::Sparse(basis) = &self.factors {
-            Some(&basis.chain.pattern.states)
-        } else {
-            None
-        }
-    }
-
     pub fn pending(&self) -> usize {
         self.corrections.len()
     }

@@ -1,6 +1,6 @@
 //! The choice among a dense inverse, sparse factors and iteration, and of the root.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::basis::{Basis, Factors};
 use super::dense;
@@ -13,8 +13,8 @@ use crate::monitor::{Counter, Monitor};
 use crate::number::Scalar;
 use crate::number::tolerance::{LEAK, ROOT_HITTING_TIME};
 use crate::number::tuning::{
-    ENTRIES_PER_TRANSITION, EVALUATION_WORK, ITERATION_WORK, ROUNDS_PER_FACTORISATION,
-    STATES_TO_ORDER,
+    ENTRIES_PER_TRANSITION, ENTRY_WORK, EVALUATION_WORK, ITERATION_WORK, ORDERING_WORK,
+    ROUNDS_PER_FACTORISATION, SOLVES_PER_BATCH, STATES_TO_ORDER,
 };
 
 /// What a basis is factorised for.
@@ -47,16 +47,23 @@ pub(crate) fn fills_in(graph: &Graph, policy: &[u32]) -> Result<bool> {
     Ok(pattern.is_dense() || pattern.is_iterated())
 }
 
+/// A pattern that has room for every policy of an LP, if it has one that is sparse. All its bases share the ordering.
+pub(crate) type CommonPattern = Arc<OnceLock<Option<Arc<Pattern>>>>;
+
 /// Chooses the form of the factors, and remembers what can be used again.
 pub(crate) struct Factoriser {
     pub purpose: Purpose,
     pattern: Option<Arc<Pattern>>,
+    pub common: CommonPattern,
     root: u32,
     /// The states of the last block that was ordered and found to fill in.
     filled: std::cell::Cell<usize>,
     pub dense: bool,
     /// How many corrections to keep before folding them in or factorising again.
     pub capacity: usize,
+    /// The time of a factorisation in multiplications, and the number of single updates that take as long.
+    pub work: f64,
+    pub updates: usize,
 }
 
 impl Factoriser {
@@ -64,10 +71,13 @@ impl Factoriser {
         Self {
             purpose,
             pattern: None,
+            common: Arc::default(),
             root: states as u32 - 1,
             filled: usize::MAX.into(),
             dense: false,
             capacity: 0,
+            work: 0.0,
+            updates: 1,
         }
     }
 
@@ -86,6 +96,32 @@ impl Factoriser {
     /// Stops iterating, if it did.
     pub fn give_up_iteration(&mut self) {
         (self.purpose.iteration_fails, self.pattern) = (true, None);
+    }
+
+    /// The common pattern, if its greater fill takes less time than to make another one like the `last`. On a grid it does.
+    fn common_instead_of(&self, last: &Pattern, graph: &Graph) -> Option<Arc<Pattern>> {
+        let solves = if self.purpose.is_walk {
+            SOLVES_PER_BATCH
+        } else {
+            1.0
+        };
+        let cost = |pattern: &Pattern| {
+            pattern.work() + ENTRY_WORK * solves * pattern.later.items.len() as f64
+        };
+        let own = cost(last) + last.ordering_work();
+        let find = || {
+            let common = Pattern::of_every_policy(graph, &would_fill).ok();
+            common
+                .filter(|common| !common.is_iterated() && !common.is_dense())
+                .map(Arc::new)
+        };
+        // Only where the orderings take much of the time is it worth one more.
+        let is_sought = !last.is_iterated()
+            && last.ordering_work() > ORDERING_WORK * graph.targets.len() as f64 / 16.0;
+        let common = is_sought
+            .then(|| self.common.get_or_init(find).clone())
+            .flatten()?;
+        (cost(&common) < own).then_some(common)
     }
 
     pub fn factorise<T: Scalar>(
@@ -125,24 +161,48 @@ impl Factoriser {
         };
         let pattern = match self.pattern.take() {
             Some(pattern) if self.dense || pattern.fits(&lp.graph, policy) => pattern,
-            _ => Arc::new(Pattern::new(&lp.graph, policy, &iterates)?),
+            last => match last.and_then(|last| self.common_instead_of(&last, &lp.graph)) {
+                Some(common) => common,
+                None => Arc::new(Pattern::new(&lp.graph, policy, &iterates)?),
+            },
         };
         self.pattern = Some(pattern.clone());
         let is_dense = pattern.is_dense() || count >= monitor.tuning.states_for_inverse;
         if let Some(inverse) = is_dense
-            .then(|| dense::inverse(lp, policy, self.root, monitor))
+            .then(|| {
+                dense::inverse(
+                    lp,
+                    policy,
+                    often_visited(&lp.graph, &lp.probabilities, policy, recurrent),
+                    monitor,
+                )
+            })
             .transpose()?
             .flatten()
         {
             (self.dense, self.capacity) = (true, (count / 8).clamp(24, 128).min(count));
+            self.updates = self.pivots_per_factorisation();
             return Ok(Basis::new(Factors::Inverse(inverse), count));
         }
         // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.
         let vector_speed = if T::HARDWARE { 8.0 } else { 2.0 };
         let work = pattern.work()
-            + 16.0 * pattern.later.items.len() as f64
+            + ENTRY_WORK * pattern.later.items.len() as f64
             + EVALUATION_WORK * count as f64;
         self.capacity = ((vector_speed * work / count as f64).sqrt() as usize).clamp(8, 200);
+        self.work = work
+            + if pattern.fits_every_policy() {
+                0.0
+            } else {
+                pattern.ordering_work()
+            };
+        let solve = ENTRY_WORK / 4.0 * pattern.later.items.len() as f64
+            + EVALUATION_WORK / 4.0 * count as f64;
+        self.updates = if pattern.is_iterated() {
+            1
+        } else {
+            (self.work / solve) as usize
+        };
         let leak = if T::from_float(f64::MAX).scaled(2.0).is_number() {
             T::zeroed()
         } else {

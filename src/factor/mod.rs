@@ -15,7 +15,7 @@ mod sparse;
 mod tableau;
 
 pub(crate) use basis::{Basis, Factors, Lanes, Solutions, TOGETHER};
-pub(crate) use choice::{Factoriser, Purpose, fills_in};
+pub(crate) use choice::{CommonPattern, Factoriser, Purpose, fills_in};
 pub(crate) use passage::Passage;
 pub(crate) use pattern::Pattern;
 pub(crate) use rooted::Rooted;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
 use crate::model::{Graph, Groups};
-use crate::number::tuning::{ORDERING_WORK, SUBSTITUTION_WORK};
+use crate::number::tuning::{ENTRY_WORK, ORDERING_WORK, SUBSTITUTION_WORK};
 use crate::{Error, Result};
 
 /// Factors with more entries than this, in each triangle, are refused: they would take gigabytes.
@@ -53,7 +53,9 @@ pub(crate) struct Pattern {
     pub earlier: Groups<u32>,
     /// The work of a factorisation in the parts that have no factors.
     substitution_work: f64,
-    /// The policy that it was made for.
+    /// The transitions within the blocks that were ordered by minimum degree.
+    ordered: usize,
+    /// The policy that it was made for; empty if it has room for all.
     policy: Vec<u32>,
 }
 
@@ -105,9 +107,32 @@ impl Pattern {
             .all(|(&old, &new)| graph.same_successors(old, new))
     }
 
+    pub(super) fn fits_every_policy(&self) -> bool {
+        self.policy.is_empty()
+    }
+
     /// Orders each block, by a feedback set or by minimum degree. Fails if the factors would not fit in memory.
     pub fn new(graph: &Graph, policy: &[u32], iterates: Iterates) -> Result<Self> {
-        Self::ordered(graph, policy, iterates, true)
+        Self::ordered(&graph.chain(policy), policy, iterates, true)
+    }
+
+    /// The same for the transitions of all pairs together.
+    pub(super) fn of_every_policy(graph: &Graph, iterates: Iterates) -> Result<Self> {
+        let (mut all, mut last) = (
+            Groups {
+                starts: vec![0],
+                items: Vec::new(),
+            },
+            vec![NONE; graph.state_count()],
+        );
+        for state in 0..graph.state_count() {
+            let successors = graph.pairs(state).flat_map(|pair| graph.successors(pair));
+            all.items.extend(successors.filter(|&&next| {
+                std::mem::replace(&mut last[next as usize], state as u32) != state as u32
+            }));
+            all.starts.push(all.items.len() as u32);
+        }
+        Self::ordered(&all, &[], iterates, true)
     }
 
     /// The same, with every step of the elimination among the entries of the factors, which then bound its rounding.
@@ -116,17 +141,16 @@ impl Pattern {
         policy: &[u32],
         iterates: Iterates,
     ) -> Result<Self> {
-        Self::ordered(graph, policy, iterates, false)
+        Self::ordered(&graph.chain(policy), policy, iterates, false)
     }
 
     fn ordered(
-        graph: &Graph,
+        chain: &Groups<u32>,
         policy: &[u32],
         iterates: Iterates,
         seeks_feedback: bool,
     ) -> Result<Self> {
-        let count = policy.len();
-        let chain = graph.chain(policy);
+        let count = chain.len();
         let successors = |state: usize| chain.get(state).iter();
         let (component, components) = strong_components(count, successors);
         let Groups {
@@ -143,7 +167,7 @@ impl Pattern {
 
         let inner = |state: u32| successors(state as usize).filter(move |&&next| next != state);
         let (mut blocks, mut links, mut entries) = (Vec::new(), Vec::new(), 0);
-        let mut substitution_work = 0.0;
+        let (mut substitution_work, mut ordered) = (0.0, 0);
         for range in starts
             .windows(2)
             .map(|two| two[0] as usize..two[1] as usize)
@@ -173,12 +197,17 @@ impl Pattern {
                 acyclic: 0,
             };
             if let Some(order) = order {
-                let ordered: Vec<u32> = order
+                ordered += if order.acyclic == 0 {
+                    rows.items.len()
+                } else {
+                    0
+                };
+                let states: Vec<u32> = order
                     .states
                     .iter()
                     .map(|&at| members[at as usize])
                     .collect();
-                members.copy_from_slice(&ordered);
+                members.copy_from_slice(&states);
                 if !is_iterated {
                     (entries, block.acyclic) = (entries + order.entries, order.acyclic);
                 }
@@ -221,6 +250,7 @@ impl Pattern {
             earlier: later.transposed(),
             later,
             substitution_work,
+            ordered,
             policy: policy.to_vec(),
         })
     }
@@ -244,6 +274,11 @@ impl Pattern {
     pub fn is_dense(&self) -> bool {
         let count = self.states.len();
         (24..=MAX_DENSE).contains(&count) && 16 * self.later.items.len() > count * count
+    }
+
+    /// The time that it took to make, in multiplications.
+    pub(super) fn ordering_work(&self) -> f64 {
+        ORDERING_WORK * self.ordered as f64 + ENTRY_WORK * self.later.items.len() as f64
     }
 
     /// The multiplications in one factorisation.

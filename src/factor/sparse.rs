@@ -336,7 +336,10 @@ impl<T: Field> Chain<T> {
                     if block.acyclic > 0 {
                         self.until_return(block, costs);
                     } else {
-                        for own in positions.clone() {
+                        for own in positions
+                            .clone()
+                            .filter(|&own| self.is_root[own] || !self.exits.get(own).is_empty())
+                        {
                             costs[own] = self.with_exits(own, costs);
                         }
                     }

@@ -53,6 +53,9 @@ impl Scalar for f64 {
     fn to_float(&self) -> f64 {
         *self
     }
+    fn to_floats(values: &[Self]) -> std::borrow::Cow<'_, [f64]> {
+        values.into()
+    }
     #[inline(always)]
     fn below(&self, other: &Self) -> bool {
         self < other

@@ -16,6 +16,7 @@ pub(crate) mod tuning;
 pub(crate) mod vector;
 mod wide;
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt::Debug;
 
@@ -92,6 +93,10 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
 pub trait Scalar: Field {
     fn from_float(value: f64) -> Self;
     fn to_float(&self) -> f64;
+    fn to_floats(values: &[Self]) -> Cow<'_, [f64]> {
+        values.iter().map(Self::to_float).collect()
+    }
+
     /// Strictly less. False when either side is not a number.
     fn below(&self, other: &Self) -> bool;
     /// A bound on the relative error of one operation; zero when exact.

@@ -193,9 +193,8 @@ pub(crate) const SMALLER_LOSS: f64 = 1e-9;
 /// Policy iteration has gone astray if its gain grows by this share; rounding alone does far less.
 pub(crate) const WORSE_GAIN: f64 = 1e-6;
 
-/// A sweep of value iteration changes an action for no less than this share, which is well above the rounding of
-/// potentials that are `WELL_CONDITIONED`.
-pub(crate) const SWEEP_SAVING: f64 = 1e-8;
+/// Value iteration passes the fall of a potential on once it has grown by this share.
+pub(crate) const UNTOLD_FALL: f64 = 1e-3;
 
 /// While the rounding of the potentials is below this, policy iteration may update its basis in place.
 pub(crate) const WELL_CONDITIONED: f64 = 1e-10;

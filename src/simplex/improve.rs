@@ -3,16 +3,16 @@
 use std::collections::{HashSet, VecDeque};
 use std::hash::BuildHasher;
 
+use super::propagate::Propagation;
 use super::state::Simplex;
 use crate::Result;
 use crate::factor::{Linear, Tableau};
 use crate::lp::path::Change;
 use crate::monitor::Counter;
 use crate::number::tolerance::{
-    DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, SWEEP_SAVING, WELL_CONDITIONED,
-    WORSE_GAIN,
+    DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, WELL_CONDITIONED, WORSE_GAIN,
 };
-use crate::number::tuning::{ALTERNATING, SWEEPS};
+use crate::number::tuning::{ALTERNATING, PAIRS_TO_IDLE, SWEEP_WORK, SWEEPS};
 use crate::number::{Scalar, accurate_sum};
 
 /// The policy that a round began with, its potentials, and how many actions the round changed.
@@ -103,8 +103,8 @@ impl<T: Scalar> Simplex<'_, T> {
                 }
             }
             let own_size = self.accuracy.size(&self.tableau);
-            let (mut changes, mut gains) =
-                self.improvements(&order, &self.accuracy.flat_slope(&noise, own_size));
+            let flat = self.accuracy.flat_slope(&noise, own_size);
+            let (mut changes, mut gains) = self.improvements(&order, &flat);
             // Among tied actions the rounding of the potentials makes up new savings in every round. They wait
             // for the real ones, since they can close a new class and undo those.
             let matters = |&(state, pair): &(usize, u32)| !self.is_negligible(state, pair, &order);
@@ -115,24 +115,34 @@ impl<T: Scalar> Simplex<'_, T> {
                 (record, idle) = (level, 0);
             }
             idle += usize::from(is_petty || idle > 0);
-            if changes.is_empty() || (is_petty && idle > IDLE_ROUNDS) {
+            let may_idle =
+                self.factoriser.purpose.is_walk || self.tableau.lp.columns.len() <= PAIRS_TO_IDLE;
+            if changes.is_empty() || (is_petty && (idle > IDLE_ROUNDS || !may_idle)) {
                 return Ok(true);
             }
             let size = calc!(noise.size[0] + noise.size[1]).scaled(1.0 / own_size.second);
             let well_conditioned = calc!(T::roundoff() * size).to_float() < WELL_CONDITIONED;
 
+            log::trace!(
+                "a round changes {} actions, from the gain {level:e}",
+                changes.len()
+            );
             let is_damped = !T::EXACT && self.damp(&mut changes, &mut earlier, &order);
             if !T::EXACT && T::from_float(DEEP_BASIN).below(&size) {
                 self.pass_on(&mut changes, &mut gains, &order);
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
-            } else if well_conditioned
-                && changes.len() <= self.factoriser.pivots_per_factorisation()
-            {
-                self.pivot_each(&changes, &order)?;
+                continue;
+            }
+            let is_few = |changes: &[(usize, u32)]| {
+                well_conditioned && changes.len() <= self.factoriser.updates
+            };
+            let (is_first, plain) = (met.len() == 1 && is_few(&changes), changes.clone());
+            if !T::EXACT && well_conditioned && !is_petty && !is_damped && !is_first {
+                self.propagate(&mut changes, &mut gains, &order, &flat);
+            }
+            if is_few(&changes) {
+                self.pivot_each(plain[0], &changes, &order)?;
             } else {
-                if !T::EXACT && well_conditioned && !is_petty && !is_damped {
-                    self.propagate(&mut changes, &mut gains, &order);
-                }
                 self.change_block(&changes, |class| mean_of(&gains, class))?;
             }
         }
@@ -186,18 +196,54 @@ impl<T: Scalar> Simplex<'_, T> {
                 .all(|part| part.magnitude().below(&self.negligible()))
     }
 
+    /// The share of its costs below which a saving is ignored, and the most that this comes to. More precision is there to
+    /// tame large potentials, not to chase savings that `f64` could not report.
+    fn floor(&self) -> [T; 2] {
+        [
+            calc!(T::slack(PETTY_SAVING) / self.accuracy.steps),
+            self.negligible(),
+        ]
+    }
+
+    /// The noise in the advantage of a pair, in a state whose basic pair has this `residual`.
+    fn noise_of(
+        &self,
+        state: usize,
+        pair: usize,
+        residual: &Linear<T>,
+        [floor, most]: &[T; 2],
+    ) -> Linear<T> {
+        let (tableau, rounding) = (&self.tableau, self.accuracy.rounding.scaled(2.0));
+        let row = tableau.lp.graph.rows[pair] as usize;
+        std::array::from_fn(|part| {
+            if T::EXACT {
+                return T::zeroed();
+            }
+            let level = calc!(
+                tableau.potentials[state][part].magnitude()
+                    + self.prices.bases[part][row].magnitude()
+            );
+            let gain = calc!(
+                tableau.gain()[part].magnitude()
+                    + calc!(tableau.anchor * tableau.gain()[1]).magnitude()
+            );
+            let costs = calc!(gain + tableau.lp.columns[pair].second.magnitude());
+            let terms = calc!(self.prices.drifts[part][row].magnitude() + costs);
+            calc!(
+                calc!(rounding * terms).larger(calc!(floor * costs).smaller(most.clone()))
+                    + calc!(T::roundoff() * level).scaled(2.0)
+                    + residual[part].magnitude()
+            )
+        })
+    }
+
     /// The best pair of each state that can do better, and for every state a measure of how much.
     ///
     /// The margin is local, so that progress goes on where potentials are small while others are huge.
     fn improvements(&self, order: &Order<T>, flat: &T) -> (Vec<(usize, u32)>, Vec<f64>) {
         let tableau = &self.tableau;
         let (mut changes, mut gains) = (Vec::new(), vec![0.0; tableau.policy.len()]);
-        let rounding = self.accuracy.rounding.scaled(2.0);
-        // More precision is there to tame large potentials, not to chase savings that `f64` could not report.
-        let (floor, most) = (
-            calc!(T::slack(PETTY_SAVING) / self.accuracy.steps),
-            self.negligible(),
-        );
+        let floor = self.floor();
         for (state, &basic) in tableau.policy.iter().enumerate() {
             let residual = self.priced(state, basic as usize);
             let current = order.key(residual.clone());
@@ -212,28 +258,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 if order.offset.is_some() && best.1[0].below(&key[0]) {
                     continue;
                 }
-                let row = tableau.lp.graph.rows[pair] as usize;
-                let noise: Linear<T> = [0, 1].map(|part| {
-                    if T::EXACT {
-                        return T::zeroed();
-                    }
-                    let level = calc!(
-                        tableau.potentials[state][part].magnitude()
-                            + self.prices.bases[part][row].magnitude()
-                    );
-                    let gain = calc!(
-                        tableau.gain()[part].magnitude()
-                            + calc!(tableau.anchor * tableau.gain()[1]).magnitude()
-                    );
-                    let costs = calc!(gain + tableau.lp.columns[pair].second.magnitude());
-                    let terms = calc!(self.prices.drifts[part][row].magnitude() + costs);
-                    calc!(
-                        calc!(rounding * terms).larger(calc!(floor * costs).smaller(most.clone()))
-                            + calc!(T::roundoff() * level).scaled(2.0)
-                            + residual[part].magnitude()
-                    )
-                });
-                let margins = order.margins(noise, flat);
+                let margins = order.margins(self.noise_of(state, pair, &residual, &floor), flat);
                 if precedes(&key, &best.1, &margins) && precedes(&key, &current, &margins) {
                     best = (pair as u32, key);
                 }
@@ -299,66 +324,71 @@ impl<T: Scalar> Simplex<'_, T> {
         }
     }
 
-    /// Adds the changes that follow from `changes`, by Gauss-Seidel sweeps of value iteration from the potentials.
-    /// Plain policy iteration carries news one step upstream in each round; a sweep carries it along whole paths.
-    ///
-    /// The values only fall, so each chosen pair still costs no more than the gain plus the fall in value along it.
-    /// The new policy's gain is therefore no greater.
-    fn propagate(&self, changes: &mut Vec<(usize, u32)>, gains: &mut [f64], order: &Order<T>) {
-        let (tableau, lp) = (&self.tableau, &*self.tableau.lp);
-        let Some(states) = tableau.basis.order() else {
-            return;
+    /// Adds the changes that follow from `changes`. Where none of them saves in the first part of a key, it is about the
+    /// second, among the pairs that tie in the first.
+    fn propagate(
+        &self,
+        changes: &mut Vec<(usize, u32)>,
+        gains: &mut [f64],
+        order: &Order<T>,
+        flat: &T,
+    ) {
+        let (tableau, floor, mut policy) =
+            (&self.tableau, self.floor(), self.tableau.policy.clone());
+        let negligible = floor[1].to_float();
+        let sure = |state: usize, pair: u32| {
+            let residual = self.priced(state, tableau.policy[state] as usize);
+            let margins =
+                order.margins(self.noise_of(state, pair as usize, &residual, &floor), flat);
+            let [first, second] = order
+                .key(self.priced(state, pair as usize))
+                .map(|part| part.to_float());
+            [
+                first,
+                margins.0.to_float(),
+                second,
+                margins.1.map_or(0.0, |margin| margin.to_float()),
+            ]
         };
-        let level = |parts: Linear<T>| order.key(parts)[0].to_float();
-        let mut values: Vec<f64> = tableau.potentials.iter().cloned().map(level).collect();
-        let costs: Vec<f64> = lp
-            .columns
-            .iter()
-            .map(|column| level(tableau.net_cost(column, tableau.gain())))
-            .collect();
-        let mut policy = tableau.policy.clone();
+        let is_second =
+            order.offset.is_none() && changes.iter().all(|change| gains[change.0] > -negligible);
+        let advantage = |state: usize, pair: u32| match sure(state, pair) {
+            _ if pair == tableau.policy[state] => 0.0,
+            [first, margin, ..] if !is_second => first + margin,
+            [first, margin, ..] if first > margin => f64::INFINITY,
+            [.., second, margin] => second + margin,
+        };
         changes
             .iter()
             .for_each(|&(state, pair)| policy[state] = pair);
-        for _ in 0..SWEEPS {
-            let mut switches = 0;
-            for state in states.iter().map(|&state| state as usize) {
-                let total = |pair: u32| {
-                    costs[pair as usize]
-                        + lp.outcomes(pair)
-                            .map(|(next, p)| p.to_float() * values[next])
-                            .sum::<f64>()
-                };
-                let own = total(policy[state]);
-                let mut best = (own - SWEEP_SAVING * (1.0 + own.abs()), None);
-                for pair in lp.graph.pairs(state).map(|pair| pair as u32) {
-                    let total = total(pair);
-                    best = if total < best.0 {
-                        (total, Some(pair))
-                    } else {
-                        best
-                    };
-                }
-                if let (total, Some(pair)) = best {
-                    (policy[state], gains[state], switches) =
-                        (pair, total - values[state], switches + 1);
-                }
-                values[state] = values[state].min(best.1.map_or(own, |_| best.0));
-            }
-            if switches == 0 {
-                break;
-            }
+        let graph = &*tableau.lp.graph;
+        Propagation {
+            graph,
+            probabilities: &T::to_floats(&tableau.lp.probabilities),
+            advantage: &advantage,
+            negligible,
+            work: (SWEEPS * graph.targets.len() as f64 + self.factoriser.work / SWEEP_WORK)
+                as usize,
         }
+        .run(&mut policy, changes.iter().map(|change| change.0), gains);
         *changes = Change::between(&tableau.policy, &policy)
             .iter()
             .map(|change| (change.state as usize, change.new))
             .collect();
     }
 
-    /// A few changes are cheaper as updates. After the first, each is made only if it still improves.
-    fn pivot_each(&mut self, changes: &[(usize, u32)], order: &Order<T>) -> Result<()> {
-        for (index, &(state, pair)) in changes.iter().enumerate() {
-            if index == 0 || order.key(self.tableau.advantage(state, pair))[0].below(&T::zeroed()) {
+    /// A few changes are cheaper as updates. After the `first`, each is made only if it improves by then.
+    fn pivot_each(
+        &mut self,
+        first: (usize, u32),
+        changes: &[(usize, u32)],
+        order: &Order<T>,
+    ) -> Result<()> {
+        self.pivot(first.0, first.1)?;
+        for &(state, pair) in changes {
+            if pair != self.tableau.policy[state]
+                && order.key(self.tableau.advantage(state, pair))[0].below(&T::zeroed())
+            {
                 self.pivot(state, pair)?;
             }
         }
@@ -375,9 +405,18 @@ impl<'a> Simplex<'a, f64> {
         monitor: &'a crate::monitor::Monitor,
     ) -> Self {
         let accuracy = crate::certify::Accuracy::new(&lp, 3e-12, 1.0, 0.0);
-        let (first, purpose) = (lp.graph.first_pairs(), crate::factor::Purpose::WALK);
-        let mut simplex =
-            Self::new(lp, accuracy, &first, facing, Some(&0.0), purpose, monitor).unwrap();
+        let first = lp.graph.first_pairs();
+        let factoriser = crate::factor::Factoriser::new(crate::factor::Purpose::WALK, first.len());
+        let mut simplex = Self::new(
+            lp,
+            accuracy,
+            &first,
+            facing,
+            Some(&0.0),
+            factoriser,
+            monitor,
+        )
+        .unwrap();
         assert!(simplex.optimise(Some(&0.0)).unwrap());
         simplex
     }

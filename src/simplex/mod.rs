@@ -4,6 +4,7 @@ mod batch;
 mod improve;
 mod kernels;
 mod pricing;
+mod propagate;
 mod state;
 mod ties;
 mod walk;

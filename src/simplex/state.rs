@@ -6,7 +6,7 @@ use super::batch::Batches;
 use super::kernels::{Prices, largest};
 use crate::Result;
 use crate::certify::Accuracy;
-use crate::factor::{Factoriser, Linear, Purpose, Tableau};
+use crate::factor::{Factoriser, Linear, Tableau};
 use crate::lp::OccupancyLp;
 use crate::lp::packed::WIDTH;
 use crate::lp::path::{Change, Facing};
@@ -71,7 +71,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
         start: &[u32],
         facing: Facing,
         at: Option<&T>,
-        purpose: Purpose,
+        mut factoriser: Factoriser,
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let (anchor, direction) = (anchor_for(at, 1.0), facing.mirror(&T::unit().negated()));
@@ -86,7 +86,6 @@ impl<'a, T: Scalar> Simplex<'a, T> {
                 .sum::<f64>()
                 / class.len() as f64
         });
-        let mut factoriser = Factoriser::new(purpose, policy.len());
         let basis = factoriser.factorise(&lp, &policy, &recurrent, monitor)?;
         let (log, rows) = (Change::between(start, &policy), lp.graph.row_count());
         // A batch reads `WIDTH` rows, even at the last one.

@@ -65,6 +65,10 @@ impl<T: Scalar> Ties<T> {
         simplex.enters_by(simplex.tableau.advantage(state, pair), &self.last(), scan)
     }
 
+    pub fn have_begun(&self) -> bool {
+        self.pivots > 0 || self.blocks > 0
+    }
+
     pub fn include(&self, critical_point: &T) -> bool {
         !self.last().below(critical_point)
     }

@@ -221,7 +221,7 @@ impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
         } else {
             Vec::new()
         };
-        if others.is_empty() && self.repairs == 0 {
+        if !ties.have_begun() && self.repairs == 0 {
             T::begin_batch(&mut self.simplex, scan, at, until)?;
         }
         let mut is_optimal = self.pivot(entering.state, entering.pair)?;

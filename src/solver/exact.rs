@@ -6,7 +6,7 @@ use num_rational::BigRational;
 
 use crate::Result;
 use crate::certify::{Accuracy, CertifiedPath, IntegerLp, Proven};
-use crate::factor::Purpose;
+use crate::factor::{Factoriser, Purpose};
 use crate::lp::OccupancyLp;
 use crate::lp::path::{Change, Cursor, Facing, Line, Path, Solved, Step, Target, Window};
 use crate::monitor::Monitor;
@@ -48,7 +48,7 @@ impl Exact {
             policy,
             facing,
             None,
-            Purpose::WALK,
+            Factoriser::new(Purpose::WALK, policy.len()),
             monitor,
         )
     }

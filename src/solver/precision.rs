@@ -5,7 +5,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::certify::{Accuracy, CertifiedPath};
-use crate::factor::Purpose;
+use crate::factor::{CommonPattern, Factoriser, Purpose};
 use crate::iterative::Guess;
 use crate::lp::path::{Facing, Path, Solved, Target};
 use crate::lp::{Column, OccupancyLp};
@@ -24,6 +24,7 @@ trait Job {
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,
+        factoriser: Factoriser,
     ) -> Result<Self::Output>;
 }
 
@@ -44,6 +45,7 @@ pub(super) struct Adaptive {
     pub largest_reward: f64,
     is_relative: bool,
     double: OnceLock<Arc<OccupancyLp<Double>>>,
+    common: CommonPattern,
     /// log₂ of a bound on Σx.
     steps: i32,
 }
@@ -72,6 +74,7 @@ impl Adaptive {
             budget,
             largest_reward,
             is_relative: true,
+            common: Arc::default(),
             double: OnceLock::new(),
             steps,
         })
@@ -90,7 +93,9 @@ impl Adaptive {
                 own.largest_reward,
             );
             accuracy.is_relative = own.is_relative;
-            job.run(lp, accuracy)
+            let mut factoriser = Factoriser::new(Purpose::WALK, lp.state_count());
+            factoriser.common = own.common.clone();
+            job.run(lp, accuracy, factoriser)
         }
         match level {
             0 => start(self, self.lp.clone(), job),
@@ -220,6 +225,7 @@ impl Adaptive {
             let steps = bits(quick) as i32 - BUDGET_BITS;
             Self {
                 lp: self.lp.clone(),
+                common: self.common.clone(),
                 double: OnceLock::new(),
                 steps,
                 ..*self
@@ -263,6 +269,7 @@ fn longest_stay(lp: &OccupancyLp<f64>, monitor: &Monitor) -> Result<i32> {
         budget: 0.01,
         largest_reward: 1.0,
         is_relative: false,
+        common: Arc::default(),
         double,
         steps: 0,
     };
@@ -296,6 +303,7 @@ impl Job for Stretch<'_> {
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,
+        factoriser: Factoriser,
     ) -> Result<Outcome> {
         let path = &self.certified.path;
         let at = T::from_float(
@@ -311,7 +319,7 @@ impl Job for Stretch<'_> {
             &path.last,
             self.facing,
             Some(&at),
-            Purpose::WALK,
+            factoriser,
             self.monitor,
         )?;
         Walk::new(simplex, &mut self.certified, T::to_float, self.limits).run(at, end)
@@ -334,6 +342,7 @@ impl Job for Point<'_> {
         &mut self,
         lp: Arc<OccupancyLp<T>>,
         accuracy: Accuracy<T>,
+        mut factoriser: Factoriser,
     ) -> Result<Self::Output> {
         let (facing, at) = self.target.faced();
         let (at, budget) = (at.map(|at| T::from_float(*at)), accuracy.budget);
@@ -341,13 +350,14 @@ impl Job for Point<'_> {
             is_walk: false,
             iteration_fails: self.guess.krylov_fails,
         };
+        factoriser.purpose = purpose;
         let mut simplex = Simplex::new(
             lp,
             accuracy,
             &self.guess.policy,
             facing,
             at.as_ref(),
-            purpose,
+            factoriser,
             self.monitor,
         )?;
         simplex.optimise(at.as_ref())?;

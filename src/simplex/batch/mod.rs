@@ -172,7 +172,15 @@ impl<T: Scalar> Simplex<'_, T> {
 
     /// Takes the pivots of the batch, and decides when to try the next.
     pub(super) fn take_batch(&mut self) -> Option<Vec<Change>> {
-        let (batches, least) = (&mut self.batches, self.monitor.tuning.cost_of_batch);
+        let factorising = if self.factoriser.dense {
+            0
+        } else {
+            self.factoriser.updates
+        };
+        let (batches, least) = (
+            &mut self.batches,
+            self.monitor.tuning.cost_of_batch * (1 + factorising / 16),
+        );
         let changes = batches.batch.take()?.changes;
         log::trace!("a batch of {} pivots", changes.len());
         batches.pause = if changes.len() < least {
@@ -181,7 +189,7 @@ impl<T: Scalar> Simplex<'_, T> {
             batches.pause / 4
         };
         batches.wait = if changes.len() < least {
-            batches.pause * least / 2
+            batches.pause * least
         } else {
             0
         };
@@ -199,12 +207,11 @@ impl<T: Scalar> Simplex<'_, T> {
                 let (_, pivot) = tableau.basis.replace(&tableau.lp, state as usize, old, new);
                 (SAFE_PIVOT..1.0 / SAFE_PIVOT).contains(&pivot.to_float())
             };
-            block.iter().all(&mut is_safe) && tableau.basis.fold()
+            block.iter().all(&mut is_safe) && (!factoriser.dense || tableau.basis.fold())
         };
-        if !(T::HARDWARE
-            && factoriser.dense
-            && changes.chunks(factoriser.capacity).all(&mut update))
-        {
+        let is_updated =
+            T::HARDWARE && (factoriser.dense || changes.len() < factoriser.updates / 2);
+        if !(is_updated && changes.chunks(factoriser.capacity).all(&mut update)) {
             return self.refactorise();
         }
         self.tableau.evaluate();
