@@ -123,13 +123,11 @@ impl<T: Number> Total<'_, T> {
         share: f64,
     ) -> Result<Distribution<T>> {
         let rewards = policy.map_or(Rewards::Realized, |_| self.settings.rewards);
-        phase("distribution", || {
-            forward::distribution(
-                Follower::new(&self.runs(model, rewards)?, policy),
-                share,
-                self.monitor,
-            )
-        })
+        forward::distribution(
+            Follower::new(&self.runs(model, rewards)?, policy),
+            share,
+            self.monitor,
+        )
     }
 }
 

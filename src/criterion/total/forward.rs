@@ -1,10 +1,9 @@
 //! The distribution of a total without a table of nodes. Chance moves forward from the start. Where there are too many
 //! totals, neighbouring ones are merged, which keeps their mean and their variance.
 
-use std::collections::VecDeque;
-
-use super::runs::{Follower, Runs, common_unit};
-use crate::monitor::Monitor;
+use super::ordered::{Found, by_total, one_way_unit};
+use super::runs::Follower;
+use crate::monitor::{Monitor, phase};
 use crate::number::tolerance::{NEGLIGIBLE_CHANCE, SAME_TOTAL};
 use crate::{Distribution, Error, Number, Result};
 
@@ -81,100 +80,33 @@ fn thin(lists: &mut [Vec<Atom>], active: &[u32], most: usize, cost: &mut f64) ->
     }
 }
 
-/// The most multiples of their common unit that the rewards may span, for runs to be followed by their totals.
-const MOST_UNITS: f64 = 1000.0;
-
-/// The common unit of the rewards, if they have one sign and an endless plain sum is asked for.
-fn one_way_unit(runs: &Runs) -> Option<f64> {
-    let pairs =
-        (0..runs.graph.rows.len() as u32).filter(|_| runs.horizon.is_none() && runs.gamma == 1.0);
-    let mut rewards: Vec<f64> = pairs
-        .flat_map(|pair| runs.steps(pair))
-        .map(|step| step.reward)
-        .collect();
-    rewards.dedup();
-    let sign = rewards.iter().find(|reward| **reward != 0.0)?.signum();
-    let unit = common_unit(&rewards).map(|unit| sign * unit)?;
-    rewards
-        .iter()
-        .all(|reward| (0.0..=MOST_UNITS).contains(&(reward / unit)))
-        .then_some(unit)
-}
-
-/// Totals that only grow by multiples of `unit` are taken in that order, so that each state is met once with each.
-fn by_total<T: Number>(
-    mut follower: Follower,
-    unit: f64,
-    monitor: &Monitor,
-) -> Result<Distribution<T>> {
-    let runs = follower.runs;
-    // The arrivals at this total and the next ones, and the chance of each state at this one.
-    let (mut waiting, mut chances) = (
-        VecDeque::from([runs.start.clone()]),
-        vec![0.0; runs.is_end.len()],
-    );
-    let (mut outcomes, mut active, mut lost, mut work, mut layer) =
-        (Vec::new(), Vec::new(), 0.0, 0.0, 0.0);
-    while !waiting.is_empty() {
-        let (total, mut ended) = (layer * unit + 0.0, 0.0);
-        while !waiting[0].is_empty() {
-            monitor.advance(0)?;
-            work += 100.0 + waiting[0].len() as f64;
-            if work > monitor.tuning.most_work / 10.0 {
-                return Err(Error::TooLarge(format!(
-                    "the policy may never end the episode: it is still running at the total {total}"
-                )));
-            }
-            for (state, chance) in waiting[0].drain(..) {
-                active.extend((chances[state as usize] == 0.0 && chance > 0.0).then_some(state));
-                chances[state as usize] += chance;
-            }
-            for state in active.drain(..) {
-                let chance = std::mem::take(&mut chances[state as usize]);
-                if chance < NEGLIGIBLE_CHANCE.powf(1.5) {
-                    lost += chance;
-                    continue;
-                }
-                let Some(pair) = follower.pair(0, state, total, 1.0)? else {
-                    ended += chance;
-                    continue;
-                };
-                for own in runs.steps(pair) {
-                    let ahead = (own.reward / unit + 0.5) as usize;
-                    if waiting.len() <= ahead {
-                        waiting.resize(ahead + 1, Vec::new());
-                    }
-                    waiting[ahead].push((own.next, chance * own.chance));
-                }
-            }
-        }
-        outcomes.extend((ended > 0.0).then(|| (T::from_float(total), T::from_float(ended))));
-        waiting.rotate_left(1);
-        layer += 1.0;
-        if waiting.iter().all(Vec::is_empty) {
-            waiting.clear();
-        }
-    }
-    outcomes.sort_by(|a, b| a.0.order(&b.0));
-    let rounding = (layer + 100.0) * (runs.branching() + 4.0) * f64::EPSILON + 100.0 * lost;
-    Ok(Distribution::new(
-        outcomes,
-        Some(T::zeroed()),
-        rounding,
-        0.0,
-    ))
-}
-
 /// With `share` below 1, fewer totals are kept apart.
 pub(super) fn distribution<T: Number>(
-    mut follower: Follower,
+    follower: Follower,
     share: f64,
     monitor: &Monitor,
 ) -> Result<Distribution<T>> {
+    let found = phase("distribution", || match one_way_unit(follower.runs) {
+        Some(unit) => by_total(follower, unit, monitor),
+        None => by_step(follower, share, monitor),
+    })?;
+    let outcomes = found
+        .outcomes
+        .iter()
+        .map(|&(total, chance)| (T::from_float(total), T::from_float(chance)));
+    let mut all = Distribution::new(
+        outcomes.collect(),
+        Some(T::from_float(found.unfinished + 0.0)),
+        found.rounding,
+        0.0,
+    );
+    all.variance = T::from_float(all.variance.to_float() + found.scatter);
+    all.merging_error = found.merging_error;
+    Ok(all)
+}
+
+fn by_step(mut follower: Follower, share: f64, monitor: &Monitor) -> Result<Found> {
     let (runs, most_work) = (follower.runs, monitor.tuning.most_work);
-    if let Some(unit) = one_way_unit(runs) {
-        return by_total(follower, unit, monitor);
-    }
     let (gamma, count, largest) = (runs.gamma, runs.is_end.len(), runs.largest_reward());
     let expected_steps = (if gamma < 1.0 {
         25.0 / (1.0 - gamma)
@@ -273,22 +205,17 @@ pub(super) fn distribution<T: Number>(
     let scatter: f64 = ended[0].iter().map(|atom| atom.scatter).sum();
     let outcomes = ended[0]
         .iter()
-        .map(|atom| (T::from_float(atom.total), T::from_float(atom.chance)))
+        .map(|atom| (atom.total, atom.chance))
         .collect();
     let rounding =
         (step + 1) as f64 * (runs.branching() + 4.0) * f64::EPSILON + 100.0 * NEGLIGIBLE_CHANCE;
-    let mut all = Distribution::new(
+    let is_cut = gamma < 1.0 && runs.horizon != Some(step);
+    let merging_error = scatter.sqrt() + if is_cut { 1e-10 * paid } else { 0.0 };
+    Ok(Found {
         outcomes,
-        Some(T::from_float(unfinished + 0.0)),
+        unfinished,
         rounding,
-        0.0,
-    );
-    all.variance = T::from_float(all.variance.to_float() + scatter);
-    all.merging_error = scatter.sqrt()
-        + if gamma < 1.0 && runs.horizon != Some(step) {
-            1e-10 * paid
-        } else {
-            0.0
-        };
-    Ok(all)
+        scatter,
+        merging_error,
+    })
 }

@@ -3,6 +3,7 @@
 mod evaluation;
 mod forward;
 mod moments;
+mod ordered;
 mod runs;
 mod simulate;
 mod table;

@@ -213,6 +213,31 @@ impl<'a> Follower<'a> {
         })
     }
 
+    /// In an endless plain sum that moves in this direction, a total before which [`pair`](Self::pair) stays the same.
+    pub fn lasts_until(&self, state: u32, total: f64, direction: f64) -> f64 {
+        // Whether a run stays in a free end component depends on the other states too.
+        let is_free = self.runs.free.iter().any(|free| {
+            self.runs
+                .graph
+                .pairs(state as usize)
+                .any(|pair| free.inside[pair])
+        });
+        match self.policy.map(|policy| &policy.thresholds) {
+            Some(Some((own, target))) if !is_free => {
+                let rows = own.lists.get(own.of(0, state));
+                let past = rows.partition_point(|row| row.0 <= target - total);
+                let next = rows.get(if direction < 0.0 {
+                    past
+                } else {
+                    past.wrapping_sub(1)
+                });
+                next.map_or(direction * f64::INFINITY, |row| target - row.0)
+            }
+            Some(_) => total,
+            None => direction * f64::INFINITY,
+        }
+    }
+
     /// The pair taken after this total, where the step counts `weight` times. `None` if the episode is over.
     pub fn pair(
         &mut self,

@@ -33,22 +33,43 @@ pub(super) struct Arrivals {
 
 impl Arrivals {
     pub fn new(outcomes: &[Outcome], nodes: usize) -> Self {
-        let mut all: Vec<(u32, u32)> = outcomes.iter().map(|own| (own.next, own.reward)).collect();
+        let mut last = vec![(END, u32::MAX); nodes + 1];
+        let all = outcomes.iter().map(|own| (own.next, own.reward));
+        let mut all: Vec<(u32, u32)> = all
+            .filter(|&own| std::mem::replace(&mut last[nodes.min(own.0 as usize)], own) != own)
+            .collect();
         all.sort_unstable();
         all.dedup();
-        let place = |key: (u32, u32)| all.partition_point(|&own| own < key) as u32;
+        let firsts: Vec<u32> = (0..=nodes as u32)
+            .map(|node| all.partition_point(|own| own.0 < node) as u32)
+            .collect();
+        let place = |key: (u32, u32)| {
+            let node = nodes.min(key.0 as usize);
+            let own = &all[firsts[node] as usize
+                ..firsts.get(node + 1).map_or(all.len(), |&end| end as usize)];
+            firsts[node] + own.partition_point(|&own| own < key) as u32
+        };
         Self {
-            firsts: (0..=nodes as u32).map(|node| place((node, 0))).collect(),
             of_outcomes: outcomes
                 .iter()
                 .map(|own| (place((own.next, own.reward)), own.chance))
                 .collect(),
+            firsts,
             all,
         }
     }
 
     pub fn at(&self, node: usize) -> Range<usize> {
-        self.firsts[node] as usize..self.firsts[node + 1] as usize
+        self.among(node..node + 1)
+    }
+
+    pub fn among(&self, nodes: Range<usize>) -> Range<usize> {
+        self.firsts[nodes.start] as usize..self.firsts[nodes.end] as usize
+    }
+
+    /// Those that end the episode.
+    pub fn ends(&self) -> Range<usize> {
+        self.firsts[self.firsts.len() - 1] as usize..self.all.len()
     }
 }
 
@@ -120,6 +141,7 @@ impl Episode {
             .map(|step| step.reward + 0.0)
             .chain(free.map(|_| 0.0))
             .collect();
+        rewards.dedup();
         rewards.sort_unstable_by(f64::total_cmp);
         rewards.dedup();
         let lattice = common_unit(&rewards).filter(|_| runs.gamma == 1.0);
@@ -241,19 +263,21 @@ impl Episode {
     /// The graph of the choices, and its probabilities. The end is one more node, with one more choice.
     pub fn graph(&self) -> (Graph, Vec<f64>) {
         let (mut graph, mut chances, end) = (Graph::default(), Vec::new(), self.count() as u32);
+        let mut places = vec![usize::MAX; self.count() + 1];
         for node in 0..self.count() {
             for choice in self.choices(node) {
-                let mut outcomes = self.outcomes(choice).to_vec();
-                outcomes.sort_by_key(|outcome| outcome.next);
-                let alike = || outcomes.chunk_by(|a, b| a.next == b.next);
-                graph.push_pair(
-                    &alike()
-                        .map(|same| same[0].next.min(end))
-                        .collect::<Vec<_>>(),
-                );
-                chances.extend(
-                    alike().map(|same| same.iter().map(|outcome| outcome.chance).sum::<f64>()),
-                );
+                let (nexts, first) = (&mut graph.targets, chances.len());
+                for own in self.outcomes(choice) {
+                    let (next, place) =
+                        (own.next.min(end), &mut places[own.next.min(end) as usize]);
+                    if !(first..nexts.len()).contains(place) {
+                        *place = nexts.len();
+                        nexts.push(next);
+                        chances.push(0.0);
+                    }
+                    chances[*place] += own.chance;
+                }
+                graph.push_pair(&[]);
             }
             graph.pair_starts.push(graph.rows.len() as u32);
         }

@@ -16,6 +16,10 @@ pub(super) struct Neutral {
     /// A bound below the mean of any policy.
     pub least: f64,
     pub choice: u32,
+    /// No total of this policy is below the first, and none of any policy above the second.
+    pub range: [f32; 2],
+    /// The total nearest to 0 with which a run can arrive.
+    pub before: f32,
 }
 
 impl Neutral {
@@ -37,6 +41,8 @@ impl Neutral {
             }),
             least: expect(&|reward, next| reward + gamma * next.least),
             choice: 0,
+            range: [f32::NEG_INFINITY, f32::INFINITY],
+            before: 0.0,
         }
     }
 }
@@ -146,7 +152,9 @@ impl Iteration<'_> {
                     break;
                 }
             }
-            if weight == 1.0 {
+            log::debug!("a round of the neutral policy");
+            // A cycle that only costs is never an improvement.
+            if weight == 1.0 && gains.iter().any(|&gain| gain > 0.0) {
                 let mut is_taken = vec![false; self.graph.rows.len()];
                 self.policy
                     .iter()
@@ -217,7 +225,7 @@ pub(super) fn endless(episode: &Episode, monitor: &Monitor) -> Result<Vec<Neutra
         .map(|&mean| Neutral {
             mean,
             least: episode.reach(None)[0],
-            ..Neutral::default()
+            ..Neutral::of(&[], &[], gamma, &[])
         })
         .collect();
     let risks: Vec<f64> = choices
@@ -233,6 +241,7 @@ pub(super) fn endless(episode: &Episode, monitor: &Monitor) -> Result<Vec<Neutra
     for (node, own) in neutral.iter_mut().enumerate() {
         (own.variance, own.choice) = ((-variances[node]).max(0.0), iteration.policy[node]);
     }
+    episode.bound_totals(&mut neutral);
     if gamma < 1.0 || EndComponents::of(&iteration.graph).members.len() == 1 {
         let losses = iteration.maximise(
             &rewards.iter().map(|reward| -reward).collect::<Vec<_>>(),

@@ -1,7 +1,8 @@
-//! One pass: the recursion on a given grid, by backward induction or, without a horizon, by value iteration.
+//! One pass: the recursion on a given grid, and backward induction by it.
 
 use rayon::prelude::*;
 
+use super::bands::Bands;
 use super::episode::{Arrivals, Episode};
 use super::grid::{Grid, Place};
 use super::neutral::Neutral;
@@ -19,10 +20,27 @@ pub(super) struct Value {
     pub risk: f64,
 }
 
+/// A value as a pass keeps it. Numbers that are 0 take no memory until they are written.
+pub(super) type Kept = [f64; 3];
+
+impl From<Kept> for Value {
+    #[inline(always)]
+    fn from([lower, mean, risk]: Kept) -> Self {
+        Self { lower, mean, risk }
+    }
+}
+
+impl From<Value> for Kept {
+    #[inline(always)]
+    fn from(value: Value) -> Self {
+        [value.lower, value.mean, value.risk]
+    }
+}
+
 /// The values that follow a step, one layer of all nodes for each target.
 #[derive(Clone, Copy)]
 pub(super) struct Later<'a> {
-    pub values: &'a [Value],
+    pub values: &'a [Kept],
     /// Empty after the last step.
     pub neutral: &'a [Neutral],
     /// Where each reward leads.
@@ -37,7 +55,7 @@ pub(super) struct Sequel<'a> {
     pub reward: f64,
     pub gamma: f64,
     /// The node's values on either side of the place, and its neutral policy. `None` if the episode is over.
-    pub node: Option<([&'a Value; 2], &'a Neutral)>,
+    pub node: Option<([Value; 2], &'a Neutral)>,
 }
 
 impl Later<'_> {
@@ -50,8 +68,8 @@ impl Later<'_> {
         );
         let around = || {
             [
-                &self.values[place.left * count + node],
-                &self.values[place.right * count + node],
+                self.values[place.left * count + node].into(),
+                self.values[place.right * count + node].into(),
             ]
         };
         Sequel {
@@ -70,6 +88,9 @@ pub(super) type Chosen = [u32; 2];
 pub(super) trait Payoff: Sync {
     /// It is homogeneous of this degree, and a grid's error is of this order in its spacing.
     const ORDER: i32;
+
+    /// Whether the neutral bracket has no width outside the range of a node's totals.
+    const IS_CLOSED: bool;
     /// The bracket that the neutral policy gives.
     fn first(&self, target: f64, neutral: &Neutral) -> Value;
     /// The payoff that the policy of a value is sure of.
@@ -92,10 +113,10 @@ pub(super) trait Payoff: Sync {
         value: &Value,
         neutral: &Neutral,
     ) -> [f64; 2];
-    /// A node's `(from, choice)`, from its value and choice at each target.
+    /// A node's `(from, choice)`, from its value and choice at each of the first `targets`.
     fn thresholds(
         &self,
-        grid: &Grid,
+        targets: &[f64],
         column: &[(Value, u32)],
         neutral: &Neutral,
     ) -> Vec<(f64, u32)>;
@@ -119,14 +140,6 @@ pub(super) struct Pass {
     /// The largest change in the last round of value iteration, times the rounds that it could go on for.
     pub unsettled: f64,
     /// The time that it took, in outcomes weighed on one thread. Backward induction counts as shared by two.
-    pub work: f64,
-}
-
-/// When value iteration may stop: if it is this near its end where payoffs have this size, or after so much work.
-#[derive(Clone, Copy)]
-pub(super) struct Settling {
-    pub error: f64,
-    pub size: f64,
     pub work: f64,
 }
 
@@ -161,9 +174,9 @@ impl Moves {
 }
 
 impl<P: Payoff> Recursion<'_, P> {
-    fn later<'b>(
+    pub fn later<'b>(
         &'b self,
-        values: &'b [Value],
+        values: &'b [Kept],
         neutral: &'b [Neutral],
         moves: &'b Moves,
     ) -> Later<'b> {
@@ -177,54 +190,86 @@ impl<P: Payoff> Recursion<'_, P> {
     }
 
     #[inline(always)]
-    fn arrive(&self, target: f64, later: &Later, arrivals: &[(u32, u32)], values: &mut [Value]) {
+    pub fn arrive(
+        &self,
+        target: f64,
+        later: &Later,
+        arrivals: &[(u32, u32)],
+        values: &mut [Value],
+    ) {
         for (value, &arrival) in values.iter_mut().zip(arrivals) {
             *value = self.payoff.after(target, &later.sequel(arrival));
         }
     }
 
-    fn stage(
+    pub fn stage(
         &self,
         grid: Grid,
-        values: &[Value],
+        bands: &Bands,
+        values: &[Kept],
         chosen: &[[u16; 2]],
         neutral: &[Neutral],
     ) -> Stage {
         let (count, targets) = (neutral.len(), &grid.0);
-        let layer = |at: usize| &values[at * count..][..count];
-        // Most nodes have one choice at every target, and need no more than this look at them in the order of memory.
+        let value = |at: usize, node: usize| Value::from(values[at * count + node]);
+        let first = |node: usize| self.episode.choices(node).start as u32;
+        // Most nodes take the neutral choice at every target, and need no more than this look at them in the order of memory.
+        let usual: Vec<[u16; 2]> = (0..count)
+            .map(|node| [(neutral[node].choice - first(node)) as u16; 2])
+            .collect();
         let mut varies = vec![false; count];
-        for own in chosen.chunks(count.max(1)) {
-            varies
-                .iter_mut()
-                .zip(own.iter().zip(chosen))
-                .for_each(|(varies, (own, first))| *varies |= own != first);
+        for at in 0..targets.len() {
+            bands
+                .open(at)
+                .for_each(|node| varies[node] |= chosen[at * count + node] != usual[node]);
         }
         let (mut optimistic, mut policy, mut column) =
             (Lists::default(), Lists::default(), Vec::new());
         for (node, own) in neutral.iter().enumerate() {
-            let first = self.episode.choices(node).start as u32;
-            let choice =
-                |at: usize, which: usize| first + u32::from(chosen[at * count + node][which]);
-            let layers = 0..if varies[node] || choice(0, 1) != own.choice {
-                targets.len()
+            let open = &bands.layers[node];
+            let choice = |at: usize, which: usize| {
+                if open.contains(&at) {
+                    first(node) + u32::from(chosen[at * count + node][which])
+                } else {
+                    own.choice
+                }
+            };
+            let from = open.start.saturating_sub(1);
+            let layers = from..if varies[node] {
+                targets.len().min(open.end + 1)
             } else {
-                1
+                from + 1
             };
             optimistic.push(layers.clone().map(|at| (targets[at], choice(at, 0))));
             column.clear();
-            column.extend(layers.map(|at| (values[at * count + node], choice(at, 1))));
-            policy.push(self.payoff.thresholds(&grid, &column, own));
+            column.extend(layers.map(|at| {
+                (
+                    if open.contains(&at) {
+                        value(at, node)
+                    } else {
+                        self.payoff.first(targets[at], own)
+                    },
+                    choice(at, 1),
+                )
+            }));
+            policy.push(self.payoff.thresholds(&targets[from..], &column, own));
         }
         let loss = |at: usize| {
-            let both = layer(at).iter().zip(layer(at + 1));
-            both.map(|ends| self.payoff.loss(targets[at + 1] - targets[at], ends.into()))
-                .fold(0.0, f64::max)
+            let both = bands
+                .open(at)
+                .filter(|&node| at + 1 < bands.layers[node].end);
+            both.map(|node| {
+                self.payoff.loss(
+                    targets[at + 1] - targets[at],
+                    [&value(at, node), &value(at + 1, node)],
+                )
+            })
+            .fold(0.0, f64::max)
         };
         let outside = |(at, is_above): (usize, bool)| {
-            let each = layer(at).iter().zip(neutral).map(|(value, neutral)| {
+            let each = bands.open(at).map(|node| {
                 self.payoff
-                    .loss_outside(targets[at], is_above, value, neutral)
+                    .loss_outside(targets[at], is_above, &value(at, node), &neutral[node])
             });
             each.fold([0.0; 2], |most: [f64; 2], own| {
                 [most[0].max(own[0]), most[1].max(own[1])]
@@ -239,7 +284,7 @@ impl<P: Payoff> Recursion<'_, P> {
         }
     }
 
-    fn start(&self, grid: &Grid, values: &[Value]) -> Vec<Value> {
+    pub fn start(&self, grid: &Grid, values: &[Kept]) -> Vec<Value> {
         let start = Arrivals::new(&self.episode.start(), 0);
         let at = |&target: &f64| {
             let later = Later {
@@ -268,7 +313,7 @@ impl<P: Payoff> Recursion<'_, P> {
         for (grid, own) in grids.into_iter().zip(self.neutral).rev() {
             self.monitor.advance(1)?;
             let after = stages.last().map_or(&none, |stage| &stage.grid);
-            let mut values = vec![Value::default(); grid.len() * episode.count()];
+            let mut values = vec![Kept::default(); grid.len() * episode.count()];
             let mut chosen = vec![[0; 2]; values.len()];
             let layers = values
                 .par_chunks_mut(count)
@@ -293,14 +338,15 @@ impl<P: Payoff> Recursion<'_, P> {
                         );
                         for (node, (value, chosen)) in values.iter_mut().zip(chosen).enumerate() {
                             let best = self.payoff.best(episode.chances(node), arrived);
-                            (*value, *chosen) = (best.0, best.1.map(|choice| choice as u16));
+                            (*value, *chosen) = (best.0.into(), best.1.map(|choice| choice as u16));
                         }
                     },
                 );
             done += grid.len();
             self.monitor.share_of_pass(done as f64 / all as f64);
             neutral = own;
-            stages.push(self.stage(grid, &values, &chosen, neutral));
+            let bands = Bands::whole(episode.count(), grid.len());
+            stages.push(self.stage(grid, &bands, &values, &chosen, neutral));
             next = values;
         }
         stages.reverse();
@@ -309,128 +355,6 @@ impl<P: Payoff> Recursion<'_, P> {
             stages,
             unsettled: 0.0,
             work: all as f64 * episode.work() / 2.0,
-        })
-    }
-
-    /// Gauss-Seidel value iteration from the neutral bracket. Each round keeps the bracket true.
-    pub fn iteration(&self, grid: Grid, settling: Settling) -> Result<Pass> {
-        let (episode, payoff, count, gamma) = (
-            self.episode,
-            self.payoff,
-            self.episode.count(),
-            self.episode.runs.gamma,
-        );
-        let first = |&target: &f64| {
-            self.neutral[0]
-                .iter()
-                .map(move |neutral| payoff.first(target, neutral))
-        };
-        let mut values = Vec::with_capacity(grid.len() * count);
-        values.extend(grid.0.iter().flat_map(first));
-        let (mut chosen, mut moves, mut work) =
-            (vec![[0; 2]; values.len()], Moves::new(episode, &grid), 0.0);
-        let lever = settling.size.powf(1.0 - 1.0 / f64::from(P::ORDER));
-        let (arrivals, mut arrived) = (
-            &episode.arrivals,
-            vec![Value::default(); episode.arrivals.all.len()],
-        );
-        // With `is_looped`, some steps stay in the layer, and take each new value at once.
-        let mut improve = |at: usize, moves: &Moves, is_looped: bool, work: &mut f64| {
-            let (target, mut change) = (grid.0[at], 0.0f64);
-            self.arrive(
-                target,
-                &self.later(&values, &self.neutral[0], moves),
-                &arrivals.all,
-                &mut arrived,
-            );
-            for node in 0..count {
-                let (new, choices) = payoff.best(episode.chances(node), &arrived);
-                chosen[at * count + node] = choices.map(|choice| choice as u16);
-                let old = std::mem::replace(&mut values[at * count + node], new);
-                if is_looped {
-                    let later = self.later(&values, &self.neutral[0], moves);
-                    self.arrive(
-                        target,
-                        &later,
-                        &arrivals.all[arrivals.at(node)],
-                        &mut arrived[arrivals.at(node)],
-                    );
-                }
-                let own = (new.lower - old.lower).abs()
-                    + (payoff.upper(target, &new) - payoff.upper(target, &old)).abs()
-                    + lever * (new.mean - old.mean).abs();
-                // A payoff far above the start's is met with as much less weight.
-                let size = settling.size + new.lower.abs();
-                if own * settling.size > change * size {
-                    change = own * settling.size / size;
-                }
-            }
-            *work += episode.work();
-            change
-        };
-        let rounds_left = |rounds: usize| {
-            if gamma < 1.0 {
-                2.0 / (1.0 - gamma)
-            } else {
-                4.0 * (rounds + 8) as f64
-            }
-        };
-        let is_settled = |change: f64, rounds: usize, work: f64| {
-            change * rounds_left(rounds) <= settling.error
-                || change <= 16.0 * f64::EPSILON * settling.size
-                || work > settling.work
-        };
-
-        // Rewards of one sign move the target one way, so each layer can be finished before the next is begun.
-        let [loses, gains] = episode.reach(None).map(|total| total != 0.0);
-        let is_ordered = gamma == 1.0 && !(loses && gains);
-        let returns: Vec<usize> = episode.rewards_that_lead_on();
-        let mut unsettled = 0.0f64;
-        for round in 0.. {
-            let mut change = 0.0f64;
-            for index in 0..grid.len() {
-                let at = if loses == (round % 2 == 0) {
-                    grid.len() - 1 - index
-                } else {
-                    index
-                };
-                moves.leave(grid.0[at], episode, &grid);
-                let mut places = returns.iter().map(|&reward| &moves.places[reward]);
-                let is_looped = places.any(|place| place.left == at || place.right == at);
-                let mut own = improve(at, &moves, is_looped, &mut work);
-                let is_looped = is_looped && is_ordered;
-                let mut rounds = 1;
-                while is_looped && !is_settled(own, rounds, work) {
-                    self.monitor.advance(0)?;
-                    (own, rounds) = (improve(at, &moves, true, &mut work), rounds + 1);
-                }
-                if is_looped {
-                    unsettled = unsettled.max(own * rounds_left(rounds));
-                }
-                if is_ordered || index % 256 == 0 {
-                    self.monitor.advance(u64::from(is_ordered || index == 0))?;
-                    self.monitor.share_of_pass(if is_ordered {
-                        index as f64 / grid.len() as f64
-                    } else {
-                        0.0
-                    });
-                }
-                change = change.max(own);
-            }
-            if is_ordered || is_settled(change, round, work) {
-                unsettled = if is_ordered {
-                    unsettled
-                } else {
-                    change * rounds_left(round)
-                };
-                break;
-            }
-        }
-        Ok(Pass {
-            start: self.start(&grid, &values),
-            stages: vec![self.stage(grid, &values, &chosen, &self.neutral[0])],
-            unsettled,
-            work,
         })
     }
 }

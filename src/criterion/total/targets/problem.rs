@@ -5,16 +5,15 @@ use std::sync::Arc;
 use super::hull::{Bracket, Focus};
 use super::presolved::Targeted;
 use crate::criterion::hull::Hull;
-use crate::criterion::interface::{
-    Answer, Bracketed, Criterion, Problem, Shortfall, Shortfalls, Solves,
-};
-use crate::criterion::total::Total;
+use crate::criterion::interface::{Answer, Bracketed, Problem, Shortfall, Shortfalls, Solves};
+use crate::criterion::total::runs::Follower;
+use crate::criterion::total::{Total, forward};
 use crate::lp::path::{Change, Line, Path, Step, Window};
 use crate::model::Scale;
 use crate::monitor::phase;
 use crate::policy::Thresholds;
 use crate::presolve::Units;
-use crate::{Error, Number, Objective, Policy, Result, Settings};
+use crate::{Distribution, Error, Number, Objective, Policy, Result, Settings};
 
 /// What a bound may be above its tolerance before the user is told that the work ran out.
 fn unfinished(width: f64, tolerance: f64) -> Option<String> {
@@ -26,6 +25,11 @@ fn unfinished(width: f64, tolerance: f64) -> Option<String> {
 impl Targeted<'_> {
     fn policy(&self, thresholds: Arc<Thresholds>, target: f64) -> Policy {
         Policy::of_thresholds(self.episode.runs.labels.clone(), thresholds, target)
+    }
+
+    fn distribution<T: Number>(&self, policy: &Policy) -> Result<Distribution<T>> {
+        let follower = Follower::new(&self.episode.runs, Some(policy));
+        forward::distribution(follower, self.monitor.tuning.detail, self.monitor)
     }
 
     /// The steps of the hull within `window`. Each one's policy is the place of its parabola.
@@ -133,7 +137,7 @@ impl<T: Number> Problem<T> for (Targeted<'_>, &Total<'_, T>) {
             )
         };
         // Where no totals had to be merged, the figures are those of following the thresholds.
-        let outcomes = self.1.distribution(&(&policy).into())?;
+        let outcomes = own.distribution::<T>(&policy)?;
         let (mean, variance) = match outcomes.merging_error == 0.0 {
             true => (outcomes.mean.clone(), outcomes.variance.clone()),
             false => (
@@ -206,6 +210,7 @@ impl<T: Number> Problem<T> for (Targeted<'_>, &Total<'_, T>) {
             )
         })?;
         Ok(Box::new(Settled {
+            problem: &self.0,
             policy: self.0.policy(best.thresholds, best.target),
             threshold: [T::from_float(best.target)],
             alpha: alpha.to_float(),
@@ -224,7 +229,8 @@ impl<T: Number> Problem<T> for (Targeted<'_>, &Total<'_, T>) {
 }
 
 /// The one threshold that is left when a pass has weighed them all.
-struct Settled<T> {
+struct Settled<'a, T> {
+    problem: &'a Targeted<'a>,
     policy: Policy,
     threshold: [T; 1],
     alpha: f64,
@@ -232,7 +238,7 @@ struct Settled<T> {
     tolerance: f64,
 }
 
-impl<T: Number> Shortfalls<T> for Settled<T> {
+impl<T: Number> Shortfalls<T> for Settled<'_, T> {
     fn thresholds(&self) -> &[T] {
         &self.threshold
     }
@@ -251,6 +257,7 @@ impl<T: Number> Shortfalls<T> for Settled<T> {
         Ok(Answer {
             notice: unfinished(most - sure, self.tolerance),
             assured: Some(sure),
+            distribution: Some(self.problem.distribution(&self.policy)?),
             ..Answer::of(self.policy.clone())
         })
     }

@@ -2,7 +2,8 @@
 
 use super::flow::{Errors, errors};
 use super::grid::Grid;
-use super::pass::{Pass, Payoff, Recursion, Settling};
+use super::iteration::Settling;
+use super::pass::{Pass, Payoff, Recursion};
 use crate::Result;
 
 /// After so many passes in a row without a gain, only halving is still tried.

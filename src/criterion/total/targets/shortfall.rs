@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use super::grid::Grid;
 use super::neutral::Neutral;
 use super::pass::{Chosen, Pass, Payoff, Sequel, Value};
 use super::presolved::Targeted;
@@ -24,11 +23,16 @@ struct Shortfall {
 
 impl Payoff for Shortfall {
     const ORDER: i32 = 1;
+    const IS_CLOSED: bool = true;
 
     /// Jensen's inequality from below, and Scarf's bound for a known mean and variance from above.
     fn first(&self, target: f64, neutral: &Neutral) -> Value {
         let (short, gain) = (target - neutral.mean, self.mean_weight * neutral.mean);
-        let more = match target >= self.ceiling || neutral.variance == 0.0 {
+        let [floor, ceiling] = neutral.range.map(f64::from);
+        let more = match target <= floor
+            || target >= ceiling.min(self.ceiling)
+            || neutral.variance == 0.0
+        {
             true => 0.0,
             false => {
                 0.5 * neutral.variance / ((neutral.variance + short * short).sqrt() + short.abs())
@@ -55,16 +59,16 @@ impl Payoff for Shortfall {
         } = *sequel;
         let now = -self.mean_weight * reward;
         let later = match sequel.node.filter(|_| gamma > 0.0) {
-            Some(([left, _], _)) if place.is_exact() => *left,
+            Some(([left, _], _)) if place.is_exact() => left,
             Some(([left, right], _)) if place.outside == 0.0 => Value {
                 lower: left.lower.max(right.lower - place.short),
-                ..*right
+                ..right
             },
             Some(([end, _], neutral)) => {
                 let first = self.first(place.target, neutral);
                 Value {
                     lower: first.lower.max(end.lower + place.outside.min(0.0)),
-                    ..if place.outside > 0.0 { first } else { *end }
+                    ..if place.outside > 0.0 { first } else { end }
                 }
             }
             None => {
@@ -138,13 +142,13 @@ impl Payoff for Shortfall {
     /// A target takes the choice of the next one of the grid, and beyond the last the neutral one.
     fn thresholds(
         &self,
-        grid: &Grid,
+        targets: &[f64],
         column: &[(Value, u32)],
         neutral: &Neutral,
     ) -> Vec<(f64, u32)> {
-        let past = |at: usize| match grid.0.get(at + 1).map_or(1.0, |next| next - grid.0[at]) {
-            width if self.is_lattice => grid.0[at] + 0.5 * width.min(1.0),
-            width => (grid.0[at] + 1e-9 * width).next_up(),
+        let past = |at: usize| match targets.get(at + 1).map_or(1.0, |next| next - targets[at]) {
+            width if self.is_lattice => targets[at] + 0.5 * width.min(1.0),
+            width => (targets[at] + 1e-9 * width).next_up(),
         };
         let choices = column.iter().map(|own| own.1).chain([neutral.choice]);
         [f64::NEG_INFINITY]

@@ -1,7 +1,7 @@
 //! The payoff (G − z)², whose least expectation V(z) gives M(y). V − z² is concave, so chords bound it from below.
 //! Each value also has the mean and the variance of a policy, whose parabola bounds V from above at every target.
 
-use super::grid::{Grid, Place};
+use super::grid::Place;
 use super::neutral::Neutral;
 use super::pass::{Chosen, Payoff, Sequel, Value};
 use crate::number::tolerance::TOTAL_TIE;
@@ -62,6 +62,7 @@ fn beyond(place: &Place, end: f64, neutral: &Neutral) -> f64 {
 
 impl Payoff for Square {
     const ORDER: i32 = 2;
+    const IS_CLOSED: bool = false;
 
     fn first(&self, target: f64, neutral: &Neutral) -> Value {
         let distance = (target - neutral.mean).max(neutral.least - target).max(0.0);
@@ -181,7 +182,7 @@ impl Payoff for Square {
     }
 
     /// The least parabola at each target decides. Following that does no worse than the parabola, by induction.
-    fn thresholds(&self, _: &Grid, column: &[(Value, u32)], neutral: &Neutral) -> Vec<(f64, u32)> {
+    fn thresholds(&self, _: &[f64], column: &[(Value, u32)], neutral: &Neutral) -> Vec<(f64, u32)> {
         let parabolas: Vec<(f64, f64)> = column
             .iter()
             .map(|(value, _)| (value.mean, value.risk))
