@@ -84,6 +84,8 @@ struct Iteration<'a> {
     graph: Graph,
     chances: Vec<f64>,
     policy: Vec<u32>,
+    /// The last factors, with their policy and weight.
+    factors: Option<(Vec<u32>, f64, Passage<f64>)>,
     monitor: &'a Monitor,
 }
 
@@ -116,14 +118,22 @@ impl Iteration<'_> {
                 .iter()
                 .map(|&choice| gains.get(choice as usize).copied().unwrap_or(0.0))
                 .collect();
-            let values = Passage::new(
-                &self.graph,
-                &self.chances,
-                &self.policy,
-                &stopped,
-                Some((weight, 1.0 - weight)),
-            )?
-            .totals(&own)?;
+            let mut passage = match self
+                .factors
+                .take()
+                .filter(|last| last.0 == self.policy && last.1 == weight)
+            {
+                Some(last) => last.2,
+                None => Passage::new(
+                    &self.graph,
+                    &self.chances,
+                    &self.policy,
+                    &stopped,
+                    Some((weight, 1.0 - weight)),
+                )?,
+            };
+            let values = passage.totals(&own)?;
+            self.factors = Some((self.policy.clone(), weight, passage));
             // Rounding can lead back to a policy, which is then as good as any.
             if !seen.insert(std::hash::BuildHasher::hash_one(
                 &foldhash::fast::FixedState::default(),
@@ -152,7 +162,6 @@ impl Iteration<'_> {
                     break;
                 }
             }
-            log::debug!("a round of the neutral policy");
             // A cycle that only costs is never an improvement.
             if weight == 1.0 && gains.iter().any(|&gain| gain > 0.0) {
                 let mut is_taken = vec![false; self.graph.rows.len()];
@@ -194,6 +203,7 @@ pub(super) fn endless(episode: &Episode, monitor: &Monitor) -> Result<Vec<Neutra
         graph,
         chances,
         policy,
+        factors: None,
         monitor,
     };
     let of_choice = |choice: usize, next: &[Neutral]| {
