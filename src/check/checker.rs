@@ -46,6 +46,16 @@ pub struct Check {
 
 pub(super) type Finding = (Verdict, String);
 
+impl Check {
+    pub(super) fn of((name, (verdict, detail)): (&'static str, Finding)) -> Self {
+        Self {
+            name,
+            verdict,
+            detail,
+        }
+    }
+}
+
 pub(super) struct Checker<'a, T> {
     pub model: &'a Model<T>,
     pub settings: &'a Settings<T>,

@@ -63,13 +63,6 @@ pub(crate) fn check_claim<T: Number>(
             ("evaluation", checker.evaluation()?),
             ("brute-force", checker.brute_force()?),
         ];
-        Ok(findings
-            .into_iter()
-            .map(|(name, (verdict, detail))| Check {
-                name,
-                verdict,
-                detail,
-            })
-            .collect())
+        Ok(findings.map(Check::of).into())
     })
 }

@@ -98,12 +98,5 @@ pub(super) fn check<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Resu
         ("evaluation", compare(curve, &own.eta, own.error_bound)),
         ("simulation", simulation(model, curve, settings)?),
     ]);
-    Ok(findings
-        .into_iter()
-        .map(|(name, (verdict, detail))| Check {
-            name,
-            verdict,
-            detail,
-        })
-        .collect())
+    Ok(findings.into_iter().map(Check::of).collect())
 }
