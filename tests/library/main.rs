@@ -1,6 +1,7 @@
 //! The library against answers from elsewhere: brute force in exact arithmetic, closed forms, another solver.
 
 mod api;
+mod bad_tables;
 mod conditioning;
 mod containers;
 mod explanations;
