@@ -61,13 +61,18 @@ impl<'a, T: Number> Cell<'a, T> {
         }
     }
 
-    /// Appends the cell as CSV has it, before any quotes.
-    fn append(&self, field: &mut Vec<u8>) {
+    /// The cell as CSV has it, before any quotes. `field` is room to write in.
+    fn bytes<'b>(&'b self, field: &'b mut Vec<u8>) -> &'b [u8] {
+        field.clear();
         match self {
-            Self::Text(text) => field.extend(to_cell(text).as_bytes()),
             Self::Number(value) => value.append(field),
-            other => field.extend(other.plain().as_bytes()),
+            Self::Count(count) => field.extend(itoa::Buffer::new().format(*count).as_bytes()),
+            other => match other.plain() {
+                Cow::Borrowed(text) => return text.as_bytes(),
+                Cow::Owned(text) => *field = text.into(),
+            },
         }
+        field
     }
 
     fn shown(&self, digits: usize) -> String {
@@ -187,13 +192,13 @@ impl<'a, T: Number> Sheet<'a, T> {
         };
         csv.write_record(header.iter().map(|name| to_cell(name).into_owned()))
             .map_err(failed)?;
+        let mut record = csv::ByteRecord::new();
         for row in rows {
-            for cell in row {
-                field.clear();
-                cell.append(&mut field);
-                csv.write_field(&field).map_err(failed)?;
+            record.clear();
+            for cell in &row {
+                record.push_field(cell.bytes(&mut field));
             }
-            csv.write_record(None::<&[u8]>).map_err(failed)?;
+            csv.write_byte_record(&record).map_err(failed)?;
         }
         csv.flush()?;
         Ok(())
