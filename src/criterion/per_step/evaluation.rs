@@ -59,12 +59,16 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
         self.model.refuse_lumps_at(&self.settings.objective)?;
         let chain = &self.model.chain(policy, self.settings.rewards)?;
         let (settings, classes) = for_chain(chain, self.settings, self.monitor)?;
-        let (units, line, error) = self.measure(chain, &settings)?;
+        let (measured, visited) = rayon::join(
+            || self.measure(chain, &settings),
+            || visits(chain, &settings, self.monitor),
+        );
+        let (units, line, error) = measured?;
         let [mean, variance, eta] = units.restore(&line);
         units.certify(&eta, error, || {
             received(chain, &settings, &chain.graph.first_pairs())
         })?;
-        let (visits, occupancy_error_bound) = visits(chain, &settings, self.monitor)?;
+        let (visits, occupancy_error_bound) = visited?;
         let occupancy = shares(chain, &visits);
         Ok(Earnings {
             mean,
