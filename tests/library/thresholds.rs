@@ -6,6 +6,9 @@ use plp_mv::{
     cvar_frontier, earnings, frontier, simulate, solve, solve_cvar, sweep,
 };
 
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 use crate::reference::*;
 use crate::totals::{Law, cvar, every_law, moments, outcomes, starts};
 use crate::toys::{Row, Toy, for_seeds};
@@ -223,6 +226,51 @@ fn model_of(rows: &[(&str, &str, &str, f64, f64)]) -> (Model, Settings) {
         builder.build().unwrap(),
         Settings::new().start(Start::State(rows[0].0.into())),
     )
+}
+
+/// Each step ends the episode with chance ½ or more, so a table of 60 steps leaves out nothing that floats can tell.
+#[test]
+fn whole_rewards_of_one_sign_give_what_a_long_table_does() {
+    for_seeds(60, |seed| {
+        let (mut random, mut builder) = (ChaCha8Rng::seed_from_u64(seed), ModelBuilder::new());
+        let (count, sign) = (random.random_range(2..9), [1.0, -1.0][seed as usize % 2]);
+        for (state, action) in (0..count).flat_map(|state| [(state, "a"), (state, "b")]) {
+            let onward = random.random_range(state + 1..=count.min(state + 2));
+            let other = random.random_range(if seed % 3 == 0 { state + 1 } else { 0 }..=count);
+            let end = if other > state { onward } else { count };
+            for (next, chance) in [(end, 0.5), (onward, 0.25), (other, 0.25)] {
+                let reward = sign * f64::from(random.random_range(0..4));
+                builder.outcome(
+                    &state.to_string(),
+                    action,
+                    &next.to_string(),
+                    chance,
+                    reward,
+                );
+            }
+        }
+        builder.outcome(&count.to_string(), "stay", &count.to_string(), 1.0, 0.0);
+        let (model, settings) = (
+            builder.build().unwrap(),
+            Settings::new().start(Start::State("0".into())),
+        );
+        let both = [settings.clone().endless(), settings.horizon(60)];
+        let [found, expected] = both
+            .each_ref()
+            .map(|settings| solve(&model, settings).unwrap());
+        assert!(
+            (found.eta - expected.eta).abs() <= found.error_bound + expected.error_bound + 1e-9
+        );
+        assert!(found.error_bound <= 1e-5 * (1.0 + found.eta.abs()));
+        let [found, expected] = both
+            .each_ref()
+            .map(|settings| solve_cvar(&model, &0.2, settings).unwrap());
+        assert!(
+            (found.cvar - expected.cvar).abs() <= found.error_bound + expected.error_bound + 1e-9
+        );
+        assert!(found.error_bound < 1e-5, "{found:?}");
+        assert!((found.distribution.cvar(&0.2).unwrap() - expected.cvar).abs() < 1e-5);
+    });
 }
 
 #[test]

@@ -54,7 +54,7 @@ impl Targeted<'_> {
                 .find(is_better)
                 .map(|_| (state, pair));
         };
-        let count = RUNS.min(8 + RUNS * 200 / runs.horizon.unwrap_or(200));
+        let count = RUNS.min(8 + RUNS * 50 / runs.horizon.unwrap_or(50));
         totals(
             Follower::new(runs, Some(policy)),
             count,
