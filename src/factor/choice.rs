@@ -93,6 +93,11 @@ impl Factoriser {
         .max(1)
     }
 
+    /// The states of the last pattern, with successors first where its chain has no cycle.
+    pub fn order(&self) -> &[u32] {
+        self.pattern.as_ref().map_or(&[], |pattern| &pattern.states)
+    }
+
     /// Stops iterating, if it did.
     pub fn give_up_iteration(&mut self) {
         (self.purpose.iteration_fails, self.pattern) = (true, None);

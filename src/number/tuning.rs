@@ -33,18 +33,18 @@ pub(crate) const STATES_TO_ORDER: usize = 3000;
 
 /// Value iteration between two factorisations reads each transition this many times, and one more for each `SWEEP_WORK`
 /// multiplications of a factorisation. It then takes about half as long, and more saves few rounds.
-pub(crate) const SWEEPS: f64 = 1.5;
-pub(crate) const SWEEP_WORK: f64 = 100.0;
+pub(crate) const SWEEPS: f64 = 3.0;
+pub(crate) const SWEEP_WORK: f64 = 400.0;
 
 /// If no action changes, it stops after one part in this many.
-pub(crate) const IDLE_SWEEPS_SHARE: usize = 8;
+pub(crate) const IDLE_SWEEPS_SHARE: usize = 12;
 
 /// A product of fewer multiplications is not worth a second thread.
 pub(crate) const PRODUCT_TO_SHARE: usize = if cfg!(test) { 1000 } else { 8_000_000 };
 
 /// Up to this many pairs, a single solve goes on for savings that the error bound can absorb. In a large grid those can
 /// take most of the rounds.
-pub(crate) const PAIRS_TO_IDLE: usize = 5000;
+const PAIRS_TO_IDLE: usize = 5000;
 
 /// Policy iteration alternates if a round undoes more than this share of the one before, and does little else.
 pub(crate) const ALTERNATING: f64 = 0.75;
@@ -106,7 +106,7 @@ const COST_OF_BATCH: usize = 8;
 
 /// A batch has at most this many times the cube root of the LP's size in pivots. The time of each then grows as their
 /// square, and that to begin a batch as the size.
-pub(crate) const BATCH_LENGTH: f64 = 4.0;
+const BATCH_LENGTH: f64 = 4.0;
 
 /// It lists this many pairs for each pivot. With fewer, a pair that is not listed is likely to enter first.
 pub(crate) const LISTED_PER_PIVOT: usize = 4;
@@ -152,6 +152,8 @@ pub(crate) struct Tuning {
     pub small_factorisations_per_piece: Option<usize>,
     pub pairs_to_batch: usize,
     pub cost_of_batch: usize,
+    pub batch_length: f64,
+    pub pairs_to_idle: usize,
     /// The precision to begin in: 0 is hardware floats, 1 double-double, and 2 wide floats.
     pub least_precision: u32,
     pub work_to_share: usize,
@@ -178,6 +180,8 @@ impl Default for Tuning {
             small_factorisations_per_piece: None,
             pairs_to_batch: PAIRS_TO_BATCH,
             cost_of_batch: COST_OF_BATCH,
+            batch_length: BATCH_LENGTH,
+            pairs_to_idle: PAIRS_TO_IDLE,
             least_precision: 0,
             work_to_share: WORK_TO_SHARE,
             most_work: MOST_WORK,
@@ -194,7 +198,10 @@ impl Tuning {
             Forced::Iteration => (self.states_to_iterate, self.successors_to_iterate) = (0, 0.0),
             Forced::Krylov => self.states_for_krylov = 0,
             Forced::DenseInverse => self.states_for_inverse = 0,
-            Forced::Shortlist => (self.pairs_to_batch, self.cost_of_batch) = (0, 0),
+            Forced::Shortlist => {
+                (self.pairs_to_batch, self.cost_of_batch, self.work_to_share) = (0, 0, 0);
+                self.batch_length = 0.5;
+            }
             Forced::Windows => {
                 (
                     self.windows,
@@ -202,7 +209,13 @@ impl Tuning {
                     self.work_to_share,
                 ) = (5, Some(0), 0)
             }
-            Forced::Blocks => (self.pairs_for_blocks, self.pivots_to_walk) = (0, 0),
+            Forced::Blocks => {
+                (
+                    self.pairs_for_blocks,
+                    self.pivots_to_walk,
+                    self.pairs_to_idle,
+                ) = (0, 0, 0)
+            }
             Forced::Merging => (self.states_to_merge, self.merged_share) = (0, 1.0),
             Forced::Lists => self.range_speed = 0,
             Forced::Ranges => self.range_speed = usize::MAX,

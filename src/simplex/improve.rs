@@ -6,13 +6,14 @@ use std::hash::BuildHasher;
 use super::propagate::Propagation;
 use super::state::Simplex;
 use crate::Result;
+use crate::certify::Noise;
 use crate::factor::{Linear, Tableau};
 use crate::lp::path::Change;
 use crate::monitor::Counter;
 use crate::number::tolerance::{
     DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, WELL_CONDITIONED, WORSE_GAIN,
 };
-use crate::number::tuning::{ALTERNATING, PAIRS_TO_IDLE, SWEEP_WORK, SWEEPS};
+use crate::number::tuning::{ALTERNATING, SWEEP_WORK, SWEEPS};
 use crate::number::{Scalar, accurate_sum};
 
 /// The policy that a round began with, its potentials, and how many actions the round changed.
@@ -115,8 +116,8 @@ impl<T: Scalar> Simplex<'_, T> {
                 (record, idle) = (level, 0);
             }
             idle += usize::from(is_petty || idle > 0);
-            let may_idle =
-                self.factoriser.purpose.is_walk || self.tableau.lp.columns.len() <= PAIRS_TO_IDLE;
+            let may_idle = self.factoriser.purpose.is_walk
+                || self.tableau.lp.columns.len() <= self.monitor.tuning.pairs_to_idle;
             if changes.is_empty() || (is_petty && (idle > IDLE_ROUNDS || !may_idle)) {
                 return Ok(true);
             }
@@ -138,7 +139,12 @@ impl<T: Scalar> Simplex<'_, T> {
             };
             let (is_first, plain) = (met.len() == 1 && is_few(&changes), changes.clone());
             if !T::EXACT && well_conditioned && !is_petty && !is_damped && !is_first {
-                self.propagate(&mut changes, &mut gains, &order, &flat);
+                self.propagate(
+                    &mut changes,
+                    &mut gains,
+                    &order,
+                    self.margins(&noise, &order, &flat),
+                );
             }
             if is_few(&changes) {
                 self.pivot_each(plain[0], &changes, &order)?;
@@ -324,6 +330,19 @@ impl<T: Scalar> Simplex<'_, T> {
         }
     }
 
+    /// The noise in each part of any pair's key.
+    fn margins(&self, noise: &Noise<T>, order: &Order<T>, flat: &T) -> [f64; 2] {
+        let all = std::array::from_fn(|part| {
+            let terms = calc!(self.accuracy.rounding * (noise.spread[part] + noise.costs[part]));
+            calc!(terms + T::roundoff() * noise.size[part].scaled(4.0) + noise.residual[part])
+        });
+        let (first, second) = order.margins(all, flat);
+        [
+            first.to_float(),
+            second.map_or(0.0, |margin| margin.to_float()),
+        ]
+    }
+
     /// Adds the changes that follow from `changes`. Where none of them saves in the first part of a key, it is about the
     /// second, among the pairs that tie in the first.
     fn propagate(
@@ -331,37 +350,31 @@ impl<T: Scalar> Simplex<'_, T> {
         changes: &mut Vec<(usize, u32)>,
         gains: &mut [f64],
         order: &Order<T>,
-        flat: &T,
+        margins: [f64; 2],
     ) {
-        let (tableau, floor, mut policy) =
-            (&self.tableau, self.floor(), self.tableau.policy.clone());
-        let negligible = floor[1].to_float();
-        let sure = |state: usize, pair: u32| {
-            let residual = self.priced(state, tableau.policy[state] as usize);
-            let margins =
-                order.margins(self.noise_of(state, pair as usize, &residual, &floor), flat);
-            let [first, second] = order
-                .key(self.priced(state, pair as usize))
-                .map(|part| part.to_float());
-            [
-                first,
-                margins.0.to_float(),
-                second,
-                margins.1.map_or(0.0, |margin| margin.to_float()),
-            ]
-        };
+        let (tableau, negligible) = (&self.tableau, self.negligible().to_float());
         let is_second =
             order.offset.is_none() && changes.iter().all(|change| gains[change.0] > -negligible);
-        let advantage = |state: usize, pair: u32| match sure(state, pair) {
-            _ if pair == tableau.policy[state] => 0.0,
-            [first, margin, ..] if !is_second => first + margin,
-            [first, margin, ..] if first > margin => f64::INFINITY,
-            [.., second, margin] => second + margin,
-        };
+        let mut policy = tableau.policy.clone();
         changes
             .iter()
             .for_each(|&(state, pair)| policy[state] = pair);
-        let graph = &*tableau.lp.graph;
+        let advantage = |state: usize, pair: u32| {
+            let [first, second] = order
+                .key(self.priced(state, pair as usize))
+                .map(|part| part.to_float());
+            match (pair == tableau.policy[state], is_second) {
+                (true, _) => 0.0,
+                (false, false) => first + margins[0],
+                (false, true) if first > margins[0] => f64::INFINITY,
+                (false, true) => second + margins[1],
+            }
+        };
+        let (graph, order) = (&*tableau.lp.graph, self.factoriser.order().iter());
+        let changed = order
+            .map(|&state| state as usize)
+            .filter(|&state| policy[state] != tableau.policy[state])
+            .collect();
         Propagation {
             graph,
             probabilities: &T::to_floats(&tableau.lp.probabilities),
@@ -370,7 +383,7 @@ impl<T: Scalar> Simplex<'_, T> {
             work: (SWEEPS * graph.targets.len() as f64 + self.factoriser.work / SWEEP_WORK)
                 as usize,
         }
-        .run(&mut policy, changes.iter().map(|change| change.0), gains);
+        .run(&mut policy, changed, gains);
         *changes = Change::between(&tableau.policy, &policy)
             .iter()
             .map(|change| (change.state as usize, change.new))

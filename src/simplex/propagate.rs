@@ -25,13 +25,12 @@ pub(super) struct Propagation<'a> {
 }
 
 impl Propagation<'_> {
-    /// Follows up the choices of `policy` in the `changed` states. `gains` gets the fall of each state that changes.
-    pub fn run(&self, policy: &mut [u32], changed: impl Iterator<Item = usize>, gains: &mut [f64]) {
+    /// Follows up the choices of `policy` in the states of `queue`, which should come after their successors. `gains` gets the fall of each state that changes.
+    pub fn run(&self, policy: &mut [u32], mut queue: VecDeque<usize>, gains: &mut [f64]) {
         let (graph, count, mut work) = (self.graph, policy.len(), 0);
         let (mut falls, mut told, mut is_queued) =
             (vec![0.0; count], vec![0.0; count], vec![false; count]);
-        let mut queue: VecDeque<usize> =
-            changed.inspect(|&state| is_queued[state] = true).collect();
+        queue.iter().for_each(|&state| is_queued[state] = true);
         let (mut advantages, mut is_priced) = (vec![0.0; graph.rows.len()], vec![false; count]);
         let least = self.work / IDLE_SWEEPS_SHARE + 2 * graph.targets.len() * queue.len() / count;
         let mut limit = least;

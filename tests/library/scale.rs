@@ -93,6 +93,31 @@ fn batches_find_the_pieces_that_single_pivots_do() {
 }
 
 #[test]
+fn batches_keep_their_bound_against_fractions() {
+    crate::toys::for_seeds(24, |seed| {
+        let example = Example::Garnet(8 + seed as usize % 7, seed);
+        let exact = sweep(
+            &example.model::<plp_mv::BigRational>().unwrap(),
+            &Settings::new(),
+        )
+        .unwrap();
+        let found = sweep(
+            &example.model::<f64>().unwrap(),
+            &forcing(Settings::new(), Forced::Shortlist),
+        )
+        .unwrap();
+        assert_eq!(found.pieces().len(), exact.pieces().len());
+        for y in found.breakpoints() {
+            let truth = exact.value(&crate::reference::exact(*y)).unwrap();
+            assert!(
+                crate::reference::distance(found.value(y).unwrap(), &truth)
+                    <= found.error_bound_at(y).unwrap()
+            );
+        }
+    });
+}
+
+#[test]
 fn independent_checks_agree_on_every_kind_of_basis() {
     for example in [
         Example::Inventory(26),

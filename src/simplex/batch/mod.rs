@@ -92,14 +92,23 @@ impl Walked for f64 {
 }
 
 impl Simplex<'_, f64> {
-    fn batch(&mut self, first: &Entering<f64>, flat: f64, until: f64) -> Batch {
-        let noise = self.price();
-        let (graph, tuning) = (&self.tableau.lp.graph, &self.monitor.tuning);
-        let mut advantages: Vec<Linear<f64>> = Vec::with_capacity(graph.rows.len());
+    /// That of each pair, from the prices.
+    fn advantages(&self) -> Vec<Linear<f64>> {
+        let graph = &self.tableau.lp.graph;
+        let mut advantages = Vec::with_capacity(graph.rows.len());
         for state in 0..graph.state_count() {
             advantages.extend(graph.pairs(state).map(|pair| self.priced(state, pair)));
         }
-        let mut predictor = Predictor::new(&self.tableau, &advantages, first, flat, until);
+        advantages
+    }
+
+    fn batch(&mut self, first: &Entering<f64>, flat: f64, until: f64) -> Batch {
+        let noise = self.price();
+        let (graph, tuning) = (&self.tableau.lp.graph, &self.monitor.tuning);
+        let advantages = self.advantages();
+        let size = graph.targets.len() + graph.rows.len();
+        let length = (tuning.batch_length * (size as f64).cbrt()) as usize;
+        let mut predictor = Predictor::new(&self.tableau, &advantages, first, length, flat, until);
         let mut verifier = Verifier::new(
             &self.tableau,
             &advantages,
@@ -108,7 +117,7 @@ impl Simplex<'_, f64> {
             self.accuracy.rounding,
             flat,
         );
-        let is_shared = graph.targets.len() + graph.rows.len() >= tuning.work_to_share;
+        let is_shared = size >= tuning.work_to_share;
         let mut predicted = predictor.next_group();
         while !predicted.bases.is_empty() {
             let (mut verify, mut predict) =

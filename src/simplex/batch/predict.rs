@@ -10,7 +10,7 @@ use crate::factor::{Lanes, Linear, Solutions, TOGETHER, Tableau};
 use crate::lp::OccupancyLp;
 use crate::lp::path::Change;
 use crate::number::tolerance::{PETTY_SAVING, SAFE_PIVOT};
-use crate::number::tuning::{BATCH_LENGTH, LISTED_PER_PIVOT, RISING_DISTANCE};
+use crate::number::tuning::{LISTED_PER_PIVOT, RISING_DISTANCE};
 use crate::number::vector::{Kernel, Vectors};
 use crate::number::{Field, Scalar};
 use crate::simplex::kernels::Entering;
@@ -72,10 +72,12 @@ fn distance([value, slope]: Linear<f64>) -> f64 {
 }
 
 impl<'a> Predictor<'a> {
+    /// A walk from the anchor with the `first` pivot, of about this `length` at most.
     pub fn new(
         tableau: &'a Tableau<f64>,
         advantages: &[Linear<f64>],
         first: &Entering<f64>,
+        length: usize,
         flat: f64,
         until: f64,
     ) -> Self {
@@ -96,8 +98,7 @@ impl<'a> Predictor<'a> {
                     }),
             );
         }
-        let count = LISTED_PER_PIVOT
-            * (BATCH_LENGTH * ((graph.rows.len() + graph.targets.len()) as f64).cbrt()) as usize;
+        let count = LISTED_PER_PIVOT * length;
         if count < near.len() {
             near.select_nth_unstable(count);
             near.truncate(count);
@@ -169,7 +170,7 @@ impl<'a> Predictor<'a> {
     }
 
     fn next_basis(&mut self) -> Option<Predicted> {
-        let is_short = self.etas.len() < TOGETHER.max(self.chosen / LISTED_PER_PIVOT);
+        let is_short = self.etas.len() < (2 * TOGETHER).max(self.chosen / LISTED_PER_PIVOT);
         let (row, at) = (self.entering.take().filter(|_| is_short)?, self.at);
         let change = self.pivot(row)?;
         let (row, distance) = self.ratio_test()?;

@@ -247,14 +247,14 @@ impl GroupPass<'_, '_> {
             + first.abs()
             + self.offset * pace;
         let mut value = lanes[0];
-        for lane in 1..priced.missed {
+        for (lane, &own) in lanes[..priced.missed].iter().enumerate().skip(1) {
             if pair.basic >> (lane - 1) & 3 == 2 {
                 priced.arrivals[lane] = value.abs() + f64::EPSILON * terms;
             }
             priced.least = priced.least.min(value - rounding * terms);
-            value += self.widths[lane] * lanes[lane];
-            terms += self.widths[lane] * (pace + lanes[lane].abs());
-            if value < 0.0 && lanes[lane] < *flat && !pair.is_listed {
+            value += self.widths[lane] * own;
+            terms += self.widths[lane] * (pace + own.abs());
+            if value < 0.0 && own < *flat && !pair.is_listed {
                 priced.missed = lane;
                 return;
             }
@@ -374,5 +374,64 @@ impl Kernel<f64> for GroupPass<'_, '_> {
             spread: store(v, spread),
             ..priced
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Verifier;
+    use crate::Example;
+    use crate::lp::first_lp;
+    use crate::lp::path::Facing;
+    use crate::monitor::Monitor;
+    use crate::simplex::Simplex;
+    use crate::simplex::batch::predict::{Group, Predictor};
+
+    #[test]
+    fn planted_errors_in_a_prediction_are_found() {
+        let (model, monitor) = (Example::Tandem(5).model().unwrap(), Monitor::default());
+        let mut simplex =
+            Simplex::optimal_at_0(first_lp(&model, &model.scale), Facing::Right, &monitor);
+        let scan = simplex.ratio_test(&0.0);
+        let first = scan.entering.unwrap();
+        simplex.move_to(&first.distance);
+        let (noise, advantages) = (simplex.price(), simplex.advantages());
+        // The number of bases that pass, their largest residual, and their least advantage.
+        let verify = |plant: &dyn Fn(&mut Group), is_listed: bool| {
+            let mut predictor =
+                Predictor::new(&simplex.tableau, &advantages, &first, 100, scan.flat, 8.0);
+            let mut group = predictor.next_group();
+            plant(&mut group);
+            let entered = group.bases.iter().map(|basis| basis.change.new);
+            let listed = predictor.listed().filter(|_| is_listed).chain(entered);
+            let mut verifier = Verifier::new(
+                &simplex.tableau,
+                &advantages,
+                listed,
+                noise.clone(),
+                1e-15,
+                scan.flat,
+            );
+            verifier.verify(&group);
+            let all = || verifier.verified.iter();
+            let residual = all().flat_map(|own| own.noise.residual).fold(0.0, f64::max);
+            (
+                all().count(),
+                residual,
+                all().map(|own| own.least).fold(0.0, f64::min),
+            )
+        };
+        let (count, residual, least) = verify(&|_| {}, true);
+        assert!(count == 7 && residual < 1e-12 && least > -1e-12);
+        for lane in [0, 4] {
+            assert!(
+                verify(&|group| group.costs[0].1[lane] += 1e-8, true).1 > 0.9e-8,
+                "wrong potentials"
+            );
+        }
+        let overshoot = |group: &mut Group| group.bases[6].entering.distance += 0.1;
+        assert_eq!(verify(&overshoot, false).0, 6, "a pair enters sooner");
+        let late = |group: &mut Group| group.bases[2].entering.distance += 1e-6;
+        assert!(verify(&late, true).2 < -1e-9, "a listed pair enters late");
     }
 }
