@@ -19,7 +19,7 @@ import numpy as np
 from cluster import cluster
 from episodes import episodes
 from numpy.typing import NDArray
-from others import drn, families, formats, growth, textbook, two_rewards
+from others import drn, families, formats, growth, textbook, textbook_growth, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
 from tool import FOLDER, Name, Plan, Timing, cost, require, result, run, table, timed
 from totals import totals
@@ -184,9 +184,8 @@ def reading(plan: Plan) -> str:
 
 
 OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, cluster]
-SECTIONS: dict[str, Callable[[Plan], str]] = {
-    section.__name__: section for section in (*OWN, drn, two_rewards, families, textbook, growth, formats, episodes)
-}
+OTHERS = [drn, two_rewards, families, textbook, textbook_growth, growth, formats, episodes]
+SECTIONS: dict[str, Callable[[Plan], str]] = {section.__name__: section for section in OWN + OTHERS}
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ import json
 import multiprocessing
 import subprocess
 import sys
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
@@ -18,11 +17,13 @@ from tool import FOLDER, Plan, Timing, cost, in_turns, require, result, table, t
 # A peer that is not done by then counts as this.
 PEER_SECONDS = 100
 
+# So does an earlier build.
+BASELINE_SECONDS = 200
+
 # Storm's Pareto query works to 1e-4 of a unit weight vector.
 STORM_PRECISION = 5e-4
 
 TEXTBOOK: list[tuple[str, ...]] = [
-    ("leadtime 1500", "sweep"),
     ("leadtime 15000", "sweep"),
     ("rental 3000", "sweep"),
     ("protocol 30000", "sweep"),
@@ -32,6 +33,11 @@ TEXTBOOK: list[tuple[str, ...]] = [
     ("cliff 30000", "sweep"),
     ("lake 30000", "solve"),
 ]
+
+
+# The larger size of each family whose growth is measured.
+GROWN = {"leadtime": 15_000, "rental": 3000, "protocol": 30_000, "machine": 30_000, "lake": 15_000, "cliff": 30_000}
+GROWN |= {"gambler": 3000, "queue": 20_000, "forest": 30_000}
 
 
 def listed(plan: Plan) -> list[dict[str, str]]:
@@ -121,20 +127,24 @@ def alone_or_against_baseline(plan: Plan, jobs: list[tuple[str, list[object]]]) 
     rows: list[list[object]] = []
     ratios: list[float] = []
     for name, words in jobs:
-        ours, peer = timed(*words, "--format", "json"), None
+        ours = timed(*words, "--format", "json")
         found = [json.loads(ours.output)]
         rows.append([name, f"`{words[0]}`", *cost(ours), len(found[0].get("pieces", [])) or ""])
         if plan.baseline is None:
             continue
-        with suppress(TimeoutError):
-            theirs = timed(*words, "--format", "json", program=plan.baseline, limit=PEER_SECONDS)
-            found.append(json.loads(theirs.output))
-            etas = [answer.get("optimum", answer)["eta"] for answer in found]
-            require(abs(etas[0] - etas[1]) <= sum(answer["error_bound"] for answer in found), f"the builds on {name}")
-            peer = Hull([], theirs.seconds, 1)
-        rows[-1] += against(ours, peer, ratios)
+        try:
+            theirs = timed(*words, "--format", "json", program=plan.baseline, limit=BASELINE_SECONDS)
+        except TimeoutError:
+            ratios.append(BASELINE_SECONDS / ours.seconds)
+            rows[-1] += [f"over {BASELINE_SECONDS} s", "", f"{ratios[-1]:.1f}"]
+            continue
+        found.append(json.loads(theirs.output))
+        etas = [answer.get("optimum", answer)["eta"] for answer in found]
+        require(abs(etas[0] - etas[1]) <= sum(answer["error_bound"] for answer in found), f"the builds on {name}")
+        ratios.append(theirs.seconds / ours.seconds)
+        rows[-1] += [*cost(theirs), f"{ratios[-1]:.1f}"]
     header = ["model", "command", "time", "memory", "pieces"]
-    return with_mean([*header, "baseline", "ratio"], rows, ratios) if ratios else table(header, rows)
+    return with_mean([*header, "baseline", "its memory", "ratio"], rows, ratios) if ratios else table(header, rows)
 
 
 def families(plan: Plan) -> str:
@@ -146,17 +156,36 @@ def families(plan: Plan) -> str:
     )
 
 
+@cache
+def textbook_model(folder: Path, name: str) -> list[object]:
+    """The file and its start."""
+    path = Path(FOLDER.name, name.replace(" ", "-") + ".csv")
+    subprocess.run([sys.executable, "-B", folder / "textbook.py", *name.split(), path], check=True, capture_output=True)
+    with path.open(newline="") as text:
+        return [path, "--start", next(csv.DictReader(text))["state"]]
+
+
 def textbook(plan: Plan) -> str:
     """Textbook models at beta = 1 from their first state"""
-    jobs: list[tuple[str, list[object]]] = []
-    for name, job, *options in [("machine 50", "sweep")] if plan.is_tiny else TEXTBOOK:
-        path = Path(FOLDER.name, name.replace(" ", "-") + ".csv")
-        writer = [sys.executable, "-B", str(models(plan) / "textbook.py"), *name.split(), str(path)]
-        subprocess.run(writer, check=True, capture_output=True)
-        with path.open(newline="") as text:
-            start = next(csv.DictReader(text))["state"]
-        jobs.append((name, [job, path, "--start", start, *options]))
+    asked = [("machine 50", "sweep")] if plan.is_tiny else TEXTBOOK
+    jobs = [(name, [job, *textbook_model(models(plan), name), *options]) for name, job, *options in asked]
+    if plan.baseline and not plan.is_tiny:
+        jobs.append(("power500", ["sweep", models(plan) / "power500.drn.gz", "--reward-model", "minus_cost"]))
     return alone_or_against_baseline(plan, jobs)
+
+
+def textbook_growth(plan: Plan) -> str:
+    """`sweep` on textbook models at ten times the states"""
+    rows: list[list[object]] = []
+    for name, states in ({"machine": 200} if plan.is_tiny else GROWN).items():
+        both = [textbook_model(models(plan), f"{name} {own}") for own in (states // 10, states)]
+        small, large = in_turns(*(["sweep", *words] for words in both), repeats=1)
+        files = [Path(str(words[0])).read_text() for words in both]
+        sizes = [(text + own.output).count("\n") for text, own in zip(files, (small, large), strict=True)]
+        by_time, by_size = large.seconds / small.seconds, sizes[1] / sizes[0]
+        factors = [f"{factor:.1f}" for factor in (by_time, by_size, by_time / by_size)]
+        rows.append([f"{name} {states // 10:,}", cost(small)[0], cost(large)[0], *factors])
+    return table(["model", "time", "at 10 ×", "time factor", "factor of rows and pieces", "their ratio"], rows)
 
 
 def growth(plan: Plan) -> str:
