@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use plp_mv::ReadOptions;
 
-use crate::tables::{HEADER, NUMERIC, gzip, read, refusal};
+use crate::tables::{HEADER, NUMERIC, gzip, refusal};
 
 #[test]
 fn errors_name_the_place_the_text_and_the_way_out() {

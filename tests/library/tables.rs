@@ -38,7 +38,7 @@ fn worded() -> String {
     )
 }
 
-pub fn read(bytes: impl AsRef<[u8]>) -> Result<Model<Q>, Error> {
+fn read(bytes: impl AsRef<[u8]>) -> Result<Model<Q>, Error> {
     ReadOptions::new().read_from(bytes.as_ref(), "m.csv")
 }
 
