@@ -247,6 +247,7 @@ impl Basis<f64> {
         costs: &[(u32, Lanes)],
         room: &'a mut Solutions,
     ) -> &'a [Lanes] {
+        debug_assert!(self.corrections.is_empty() && !self.is_iterated());
         room.by_state.resize(self.size, [0.0; TOGETHER]);
         match &self.factors {
             Factors::Sparse(factors) => {

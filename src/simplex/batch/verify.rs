@@ -392,6 +392,7 @@ mod tests {
         let (model, monitor) = (Example::Tandem(5).model().unwrap(), Monitor::default());
         let mut simplex =
             Simplex::optimal_at_0(first_lp(&model, &model.scale), Facing::Right, &monitor);
+        simplex.refactorise().unwrap();
         let scan = simplex.ratio_test(&0.0);
         let first = scan.entering.unwrap();
         simplex.move_to(&first.distance);
