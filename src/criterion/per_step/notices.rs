@@ -74,17 +74,17 @@ fn is_indifferent<T: Number>(model: &Model<T>, settings: &Settings<T>) -> Result
         .is_some_and(|first| paid.all(|other| other == first)))
 }
 
-/// The notice, if any, for the answer `policy`.
+/// The notice, if any, for the answer `policy`. The `reduced` model has its end components at hand.
 pub(super) fn of<T: Number>(
-    model: &Model<T>,
-    settings: &Settings<T>,
+    (model, settings): (&Model<T>, &Settings<T>),
+    reduced: (&Model<T>, &Settings<T>),
     policy: &[u32],
 ) -> Result<Option<&'static str>> {
     if model.payments.has_lumps {
         return Ok(Some(LUMPS));
     } else if settings.discount.is_some() || model.graph.rows.len() == model.graph.state_count() {
         return Ok(None);
-    } else if is_indifferent(model, settings)? {
+    } else if is_indifferent(reduced.0, reduced.1)? {
         return Ok(Some(INDIFFERENT));
     }
     let ends_episode = (0..policy.len()).any(|state| model.is_end(state))

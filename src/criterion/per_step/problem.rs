@@ -161,7 +161,7 @@ impl<T: Number> Problem<T> for Presolved<'_, T> {
     }
 
     fn notices(&self, policy: &Policy) -> Result<Vec<String>> {
-        let notice = notices::of(self.original.0, self.original.1, &policy.pairs)?;
+        let notice = notices::of(self.original, self.reduced(), &policy.pairs)?;
         Ok(notice.into_iter().map(str::to_owned).collect())
     }
 }
