@@ -36,6 +36,9 @@ pub(crate) const STATES_TO_ORDER: usize = 3000;
 pub(crate) const SWEEPS: f64 = 3.0;
 pub(crate) const SWEEP_WORK: f64 = 400.0;
 
+/// Its changes are dropped if they undo more than this share of the round's own.
+pub(crate) const UNDONE: f64 = 0.9;
+
 /// If no action changes, it stops after one part in this many.
 pub(crate) const IDLE_SWEEPS_SHARE: usize = 12;
 
@@ -84,6 +87,9 @@ pub(crate) const GATHERING: f64 = 1.5;
 
 /// A smaller model is solved in less time than it takes to look for bisimilar states.
 pub(crate) const STATES_TO_MERGE: usize = 1000;
+
+/// Looking at fewer of them is not worth a second thread.
+pub(crate) const STATES_TO_SHARE: usize = 2000;
 
 /// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
 pub(crate) const MAX_ROUNDS: usize = 50;

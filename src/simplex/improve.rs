@@ -13,7 +13,7 @@ use crate::monitor::Counter;
 use crate::number::tolerance::{
     DEEP_BASIN, IDLE_GAIN, IDLE_ROUNDS, LEAK, PETTY_SAVING, WELL_CONDITIONED, WORSE_GAIN,
 };
-use crate::number::tuning::{ALTERNATING, SWEEP_WORK, SWEEPS};
+use crate::number::tuning::{ALTERNATING, SWEEP_WORK, SWEEPS, UNDONE};
 use crate::number::{Scalar, accurate_sum};
 
 /// The policy that a round began with, its potentials, and how many actions the round changed.
@@ -370,6 +370,12 @@ impl<T: Scalar> Simplex<'_, T> {
                 (false, true) => second + margins[1],
             }
         };
+        // Where the chain mixes fast, a saving reaches all states at once.
+        let sweeps = if tableau.basis.is_iterated() {
+            1.0
+        } else {
+            SWEEPS
+        };
         let (graph, order) = (&*tableau.lp.graph, self.factoriser.order().iter());
         let changed = order
             .map(|&state| state as usize)
@@ -380,10 +386,17 @@ impl<T: Scalar> Simplex<'_, T> {
             probabilities: &T::to_floats(&tableau.lp.probabilities),
             advantage: &advantage,
             negligible,
-            work: (SWEEPS * graph.targets.len() as f64 + self.factoriser.work / SWEEP_WORK)
+            work: (sweeps * graph.targets.len() as f64 + self.factoriser.work / SWEEP_WORK)
                 as usize,
         }
         .run(&mut policy, changed, gains);
+        // A few sweeps see less far than the solve did. If they undo nearly all that it found, the rounds would crawl.
+        let undone = changes
+            .iter()
+            .filter(|change| policy[change.0] == tableau.policy[change.0]);
+        if undone.count() as f64 > UNDONE * changes.len() as f64 {
+            return;
+        }
         *changes = Change::between(&tableau.policy, &policy)
             .iter()
             .map(|change| (change.state as usize, change.new))
