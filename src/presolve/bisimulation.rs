@@ -8,11 +8,13 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use foldhash::quality::FixedState;
+use rayon::prelude::*;
 
 use crate::Number;
 use crate::model::components::NONE;
 use crate::model::{Graph, Groups, Labels, Model, Payments};
 use crate::number::accurate_sum;
+use crate::number::tuning::STATES_TO_SHARE;
 
 /// A model with one state for each class of bisimilar states.
 pub(crate) struct Merged<T> {
@@ -41,13 +43,12 @@ struct Refinement<'a, T> {
     classes: Vec<u32>,
     /// A hash of what each pair pays.
     paid: Vec<u64>,
-    entries: Vec<(u32, T)>,
 }
 
 impl<T: Number> Refinement<'_, T> {
-    /// The chance of each class after a pair, by class.
-    fn row(&mut self, pair: usize) -> &[(u32, T)] {
-        let (graph, entries) = (&self.model.graph, &mut self.entries);
+    /// The chance of each class after a pair, by class, written to `entries`.
+    fn row<'b>(&self, pair: usize, entries: &'b mut Vec<(u32, T)>) -> &'b [(u32, T)] {
+        let graph = &self.model.graph;
         entries.clear();
         entries.extend(graph.entries(pair).map(|at| {
             (
@@ -72,9 +73,10 @@ impl<T: Number> Refinement<'_, T> {
         entries
     }
 
-    fn pair_hash(&mut self, pair: usize) -> u64 {
+    /// It leaves the pair's row in `entries`.
+    fn pair_hash(&self, pair: usize, entries: &mut Vec<(u32, T)>) -> u64 {
         let mut hasher = FixedState::with_seed(self.paid[pair]).build_hasher();
-        for (class, chance) in self.row(pair) {
+        for (class, chance) in self.row(pair, entries) {
             class.hash(&mut hasher);
             chance.feed(&mut hasher);
         }
@@ -85,19 +87,29 @@ impl<T: Number> Refinement<'_, T> {
     /// are looked at again. `None` once there are more than `most` classes.
     fn refine(&mut self, most: usize) -> Option<usize> {
         let graph = self.model.graph.clone();
-        let (count, mut hashes) = (graph.state_count(), Vec::new());
+        let count = graph.state_count();
         // The size of each class, and the hash of those of its states that are not pending.
         let (mut sizes, mut common) = (vec![count], vec![0]);
         let (mut pending, mut is_pending): (Vec<u32>, _) =
             ((0..count as u32).collect(), vec![false; count]);
         while !pending.is_empty() {
-            let mut signed = Vec::with_capacity(pending.len());
             pending.sort_unstable();
-            for state in pending.drain(..) {
-                hashes.extend(graph.pairs(state as usize).map(|pair| self.pair_hash(pair)));
-                signed.push((self.classes[state as usize], of_set(&mut hashes), state));
-                is_pending[state as usize] = false;
-            }
+            let sign = |(hashes, entries): &mut (Vec<u64>, Vec<(u32, T)>), &state: &u32| {
+                hashes.extend(
+                    graph
+                        .pairs(state as usize)
+                        .map(|pair| self.pair_hash(pair, entries)),
+                );
+                (self.classes[state as usize], of_set(hashes), state)
+            };
+            let mut signed: Vec<_> = pending
+                .par_iter()
+                .with_min_len(STATES_TO_SHARE)
+                .map_init(Default::default, sign)
+                .collect();
+            pending
+                .drain(..)
+                .for_each(|state| is_pending[state as usize] = false);
             signed.sort_unstable();
             let mut moved = Vec::new();
             for class in signed.chunk_by(|a, b| a.0 == b.0) {
@@ -135,8 +147,8 @@ impl<T: Number> Refinement<'_, T> {
         Some(sizes.len())
     }
 
-    /// Whether two pairs are truly alike, whatever their hashes say.
-    fn are_alike(&mut self, pair: usize, other: usize, other_row: &[(u32, T)]) -> bool {
+    /// Whether two pairs truly pay alike, whatever their hashes say.
+    fn pay_alike(&self, pair: usize, other: usize) -> bool {
         let Model {
             payments,
             other: second,
@@ -153,7 +165,6 @@ impl<T: Number> Refinement<'_, T> {
             && payments.duration(pair) == payments.duration(other)
             && payments.lump(pair) == payments.lump(other)
             && second.iter().all(|second| second[pair] == second[other])
-            && self.row(pair) == other_row
     }
 }
 
@@ -190,7 +201,6 @@ impl<T: Number> Merged<T> {
             model,
             classes: vec![0; count],
             paid,
-            entries: Vec::new(),
         };
         let found = own.refine(most)?;
         // Classes are numbered in the order of their first states.
@@ -209,11 +219,11 @@ impl<T: Number> Merged<T> {
         for &state in &firsts {
             let begin = hashes.len();
             for pair in graph.pairs(state) {
-                let hash = own.pair_hash(pair);
+                let mut row = Vec::new();
+                let hash = own.pair_hash(pair, &mut row);
                 if hashes[begin..].contains(&hash) {
                     continue;
                 }
-                let mut row = own.row(pair).to_vec();
                 rows.push(row.clone());
                 row.sort_by(|a, b| b.1.order(&a.1));
                 merged.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
@@ -224,19 +234,36 @@ impl<T: Number> Merged<T> {
             }
             merged.pair_starts.push(originals.len() as u32);
         }
+        let twin = |row: &mut Vec<(u32, T)>, (pair, state): (usize, &u32)| {
+            let (hash, theirs) = (
+                own.pair_hash(pair, row),
+                merged.pairs(own.classes[*state as usize] as usize),
+            );
+            theirs.into_iter().position(|twin| {
+                hashes[twin] == hash && own.pay_alike(pair, originals[twin]) && *row == rows[twin]
+            })
+        };
+        let owners: Vec<u32> = (0..count)
+            .flat_map(|state| graph.pairs(state).map(move |_| state as u32))
+            .collect();
+        let twins: Vec<Option<usize>> = owners
+            .par_iter()
+            .enumerate()
+            .with_min_len(STATES_TO_SHARE)
+            .map_init(Vec::new, twin)
+            .collect();
         let mut pairs = Groups {
             starts: vec![0],
             items: Vec::new(),
         };
         for state in 0..count {
-            let (theirs, begin) = (merged.pairs(own.classes[state] as usize), pairs.items.len());
-            pairs.items.resize(begin + theirs.len(), NONE);
+            let begin = pairs.items.len();
+            pairs.items.resize(
+                begin + merged.pairs(own.classes[state] as usize).len(),
+                NONE,
+            );
             for pair in graph.pairs(state).rev() {
-                let hash = own.pair_hash(pair);
-                let twin = theirs.clone().find(|&twin| {
-                    hashes[twin] == hash && own.are_alike(pair, originals[twin], &rows[twin])
-                })?;
-                pairs.items[begin + twin - theirs.start] = pair as u32;
+                pairs.items[begin + twins[pair]?] = pair as u32;
             }
             pairs.starts.push(pairs.items.len() as u32);
         }
