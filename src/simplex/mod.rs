@@ -4,7 +4,6 @@ mod batch;
 mod improve;
 mod kernels;
 mod pricing;
-mod propagate;
 mod state;
 mod ties;
 mod walk;

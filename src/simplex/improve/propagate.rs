@@ -1,8 +1,8 @@
 //! Value iteration between two rounds of policy iteration, in the states that the changes reach.
 //!
-//! Plain policy iteration carries a saving one step upstream in each round. Here each fall of a potential is passed on to
-//! the states that lead there, which may change their actions in turn. Only the falls are kept, so the smallest saving has
-//! all its digits.
+//! Plain policy iteration carries a saving one step upstream in each round. Here each fall of a potential is passed on
+//! to the states that lead there, which may change their actions in turn. Only the falls are kept, so the smallest
+//! saving has all its digits.
 //!
 //! The potentials only fall, so each chosen pair still costs no more than the gain plus the fall along it. The new
 //! policy's gain is therefore no greater.
@@ -25,7 +25,8 @@ pub(super) struct Propagation<'a> {
 }
 
 impl Propagation<'_> {
-    /// Follows up the choices of `policy` in the states of `queue`, which should come after their successors. `gains` gets the fall of each state that changes.
+    /// Follows up the choices of `policy` in the states of `queue`, which should come after their successors.
+    /// `gains` gets the fall of each state that changes.
     pub fn run(&self, policy: &mut [u32], mut queue: VecDeque<usize>, gains: &mut [f64]) {
         let (graph, count, mut work) = (self.graph, policy.len(), 0);
         let (mut falls, mut told, mut is_queued) =
