@@ -5,6 +5,7 @@
 
 use super::dense::{self, Correction};
 use super::rooted::Rooted;
+use super::triangle::aligned;
 use crate::lp::OccupancyLp;
 use crate::number::{Field, Scalar};
 
@@ -24,8 +25,8 @@ pub(crate) type Lanes = [f64; TOGETHER];
 /// Room for `TOGETHER` solutions, which is used again and again.
 #[derive(Default)]
 pub(crate) struct Solutions {
-    by_position: Vec<Lanes>,
-    by_state: Vec<Lanes>,
+    by_position: Vec<f64>,
+    by_state: Vec<f64>,
 }
 
 #[derive(Debug)]
@@ -144,16 +145,19 @@ impl<T: Field> Basis<T> {
         solution
     }
 
-    /// [`solve`](Self::solve) for two sets of costs. An inverse is read once for both, since that takes most of the time.
+    /// [`solve`](Self::solve) for two sets of costs. The factors are read once for both, since that takes most of the time.
     pub fn solve_both(&self, [first, second]: [&[T]; 2]) -> [Vec<T>; 2] {
-        let Factors::Inverse(inverse) = &self.factors else {
-            let both = (|| self.solve(first), || self.solve(second));
-            return if self.is_iterated() {
-                rayon::join(both.0, both.1)
-            } else {
-                (both.0(), both.1())
+        let inverse = match &self.factors {
+            Factors::Inverse(inverse) => inverse,
+            _ if self.is_iterated() => {
+                return rayon::join(|| self.solve(first), || self.solve(second)).into();
             }
-            .into();
+            Factors::Sparse(factors) if T::HARDWARE => {
+                return factors
+                    .solve([first, second])
+                    .map(|own| self.corrected(own));
+            }
+            Factors::Sparse(_) => return [first, second].map(|costs| self.solve(costs)),
         };
         let mut solutions = [(); 2].map(|()| vec![T::zeroed(); self.size]);
         T::vectorised(
@@ -174,7 +178,10 @@ impl<T: Field> Basis<T> {
     /// The potentials and the gain for one cost in each state.
     pub fn solve(&self, costs: &[T]) -> Vec<T> {
         let solution = match &self.factors {
-            Factors::Sparse(lu) => lu.solve(costs),
+            Factors::Sparse(factors) => {
+                let [solution] = factors.solve([costs]);
+                solution
+            }
             Factors::Inverse(inverse) => {
                 let mut solution = vec![T::zeroed(); self.size];
                 T::vectorised(
@@ -248,14 +255,26 @@ impl Basis<f64> {
         room: &'a mut Solutions,
     ) -> &'a [Lanes] {
         debug_assert!(self.corrections.is_empty() && !self.is_iterated());
-        room.by_state.resize(self.size, [0.0; TOGETHER]);
+        let solutions = aligned(&mut room.by_state, self.size);
         match &self.factors {
             Factors::Sparse(factors) => {
-                factors.solve_together(costs, &mut room.by_position, &mut room.by_state)
+                let zeros = aligned(&mut room.by_position, factors.hitting.len());
+                factors.solve_together(costs, zeros, solutions)
             }
-            Factors::Inverse(inverse) => dense::solve_together(inverse, costs, &mut room.by_state),
+            Factors::Inverse(inverse) => dense::solve_together(inverse, costs, solutions),
         }
-        &room.by_state
+        solutions
+    }
+
+    /// Smaller factors for [`solve_together`](Self::solve_together), if only some `states` have costs or are asked about.
+    pub fn restricted(&self, states: impl Iterator<Item = u32>) -> Option<Self> {
+        let Factors::Sparse(factors) = &self.factors else {
+            return None;
+        };
+        Some(Self::new(
+            Factors::Sparse(factors.restricted(states)),
+            self.size - 1,
+        ))
     }
 }
 

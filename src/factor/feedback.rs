@@ -6,8 +6,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::basis::TOGETHER;
-use super::pattern::Block;
+use super::pattern::{Block, PANEL};
 use super::sparse::Chain;
 use crate::number::Field;
 
@@ -18,13 +17,12 @@ impl<T: Field> Chain<T> {
         &self,
         block: &Block,
         steps: &[(usize, usize, &T)],
-        zeros: &mut Vec<[T; TOGETHER]>,
+        zeros: &mut [[T; PANEL]],
     ) -> Vec<T> {
         let (set, zeroed) = (block.factorised(), || from_fn(|_| T::zeroed()));
         let mut returns = vec![T::zeroed(); set.len() * set.len()];
-        zeros.resize_with(block.positions.end, zeroed);
-        for first in (0..set.len()).step_by(TOGETHER) {
-            let width = TOGETHER.min(set.len() - first);
+        for first in (0..set.len()).step_by(PANEL) {
+            let width = PANEL.min(set.len() - first);
             (0..width).for_each(|at| zeros[set.start + first + at][at] = T::unit());
             self.substitute(block.acyclic(), zeros);
             for &(own, next, p) in steps {

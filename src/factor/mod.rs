@@ -10,9 +10,12 @@ mod ordering;
 mod passage;
 mod pattern;
 mod product;
+mod reduction;
+mod restriction;
 mod rooted;
 mod sparse;
 mod tableau;
+mod triangle;
 
 pub(crate) use basis::{Basis, Factors, Lanes, Solutions, TOGETHER};
 pub(crate) use choice::{CommonPattern, Factoriser, Purpose, fills_in};

@@ -17,8 +17,8 @@ const MAX_ENTRIES: usize = 100_000_000;
 /// The largest dense inverse. It takes 1.2 GB.
 const MAX_DENSE: usize = 12_000;
 
-/// The positions that are eliminated together, where they meet the same later ones.
-pub(super) const SUPERNODE: usize = 4;
+/// The rows that are reduced side by side. They fill a line of the cache, and the factors are read once for all.
+pub(super) const PANEL: usize = 8;
 
 /// Consecutive positions that are solved together, after all earlier ones.
 #[derive(Clone, Debug)]
@@ -41,22 +41,23 @@ impl Block {
 }
 
 /// Within a block the pattern is that of P + Pᵀ, so one structure serves the rows of U and the columns of L.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Pattern {
     /// The state at each position, and the position of each state.
     pub states: Vec<u32>,
     pub positions: Vec<u32>,
     /// The components of more than one state.
     pub blocks: Vec<Block>,
-    /// For each position, the later and the earlier positions that it meets in the factors, ascending.
+    /// For each position, the later positions that it meets in the factors, ascending.
     pub later: Groups<u32>,
-    pub earlier: Groups<u32>,
+    /// For the first position of each panel, the positions before it that any of its rows meets, ascending.
+    pub(super) earlier: Groups<u32>,
     /// The work of a factorisation in the parts that have no factors.
-    substitution_work: f64,
+    pub(super) substitution_work: f64,
     /// The transitions within the blocks that were ordered by minimum degree.
-    ordered: usize,
+    pub(super) ordered: usize,
     /// The policy that it was made for; empty if it has room for all.
-    policy: Vec<u32>,
+    pub(super) policy: Vec<u32>,
 }
 
 /// Whether to iterate on a block, given its states, its transitions and the work to factorise it: first none, then a
@@ -118,19 +119,13 @@ impl Pattern {
 
     /// The same for the transitions of all pairs together.
     pub(super) fn of_every_policy(graph: &Graph, iterates: Iterates) -> Result<Self> {
-        let (mut all, mut last) = (
-            Groups {
-                starts: vec![0],
-                items: Vec::new(),
-            },
-            vec![NONE; graph.state_count()],
-        );
+        let (mut all, mut last) = (Groups::default(), vec![NONE; graph.state_count()]);
         for state in 0..graph.state_count() {
             let successors = graph.pairs(state).flat_map(|pair| graph.successors(pair));
             all.items.extend(successors.filter(|&&next| {
                 std::mem::replace(&mut last[next as usize], state as u32) != state as u32
             }));
-            all.starts.push(all.items.len() as u32);
+            all.close_group();
         }
         Self::ordered(&all, &[], iterates, true)
     }
@@ -175,15 +170,12 @@ impl Pattern {
         {
             let (members, first) = (&mut states[range.clone()], range.start as u32);
             // Earlier positions belong to other blocks.
-            let mut rows = Groups {
-                starts: vec![0],
-                items: Vec::new(),
-            };
+            let mut rows = Groups::default();
             for &state in &*members {
                 rows.items.extend(
                     inner(state).filter_map(|&next| positions[next as usize].checked_sub(first)),
                 );
-                rows.starts.push(rows.items.len() as u32);
+                rows.close_group();
             }
             let branches = seeks_feedback && rows.items.len() > members.len();
             let (order, is_iterated) = choose(
@@ -246,22 +238,13 @@ impl Pattern {
         Ok(Self {
             states,
             positions,
+            earlier: met_by_panels(&later, &blocks),
             blocks,
-            earlier: later.transposed(),
             later,
             substitution_work,
             ordered,
             policy: policy.to_vec(),
         })
-    }
-
-    /// Whether `SUPERNODE` positions from `first` meet each other, and beyond that the same positions.
-    #[inline(always)]
-    pub(super) fn starts_supernode(&self, first: usize) -> bool {
-        let (met, last) = (self.later.get(first), first + SUPERNODE - 1);
-        // A position passes all that it meets on to the first of them, so equal counts mean equal lists.
-        met.get(SUPERNODE - 2) == Some(&(last as u32))
-            && met.len() == self.later.get(last).len() + SUPERNODE - 1
     }
 
     /// Whether some block is left to iteration.
@@ -288,13 +271,27 @@ impl Pattern {
     }
 }
 
+fn met_by_panels(later: &Groups<u32>, blocks: &[Block]) -> Groups<u32> {
+    let mut meetings = Vec::new();
+    for set in blocks.iter().map(Block::factorised) {
+        let panel = |own: usize| own - (own - set.start) % PANEL;
+        for via in set.clone() {
+            let mut end = panel(via) + PANEL;
+            for &row in later.get(via) {
+                if row as usize >= end {
+                    end = panel(row as usize) + PANEL;
+                    meetings.push(((end - PANEL) as u32, via as u32));
+                }
+            }
+        }
+    }
+    Groups::new(later.len(), || meetings.iter().copied())
+}
+
 /// Row i of a factor meets every position on the way up the elimination tree from its earlier neighbours.
 fn fill_in(neighbours: &Groups<u32>) -> Groups<u32> {
     let (mut parent, mut mark) = (vec![NONE; neighbours.len()], vec![NONE; neighbours.len()]);
-    let mut met = Groups {
-        starts: vec![0],
-        items: Vec::new(),
-    };
+    let mut met = Groups::default();
     for (earlier, row) in neighbours.iter().zip(0..) {
         mark[row as usize] = row;
         for mut position in earlier.iter().copied() {
@@ -304,7 +301,7 @@ fn fill_in(neighbours: &Groups<u32>) -> Groups<u32> {
                 position = parent[position as usize];
             }
         }
-        met.starts.push(met.items.len() as u32);
+        met.close_group();
     }
     met
 }

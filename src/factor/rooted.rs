@@ -4,7 +4,8 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use super::pattern::Pattern;
-use super::sparse::{Chain, add_multiple};
+use super::sparse::Chain;
+use super::triangle::add_multiple;
 use crate::lp::OccupancyLp;
 use crate::number::Field;
 
@@ -60,53 +61,76 @@ impl<T: Field> Rooted<T> {
         cycle
     }
 
-    /// The potential of each state for these costs, and last the gain: a cycle's cost over its time.
-    pub fn solve(&self, costs: &[T]) -> Vec<T> {
+    /// The potential of each state for `N` sets of costs, and last the gain: a cycle's cost over its time.
+    pub fn solve<const N: usize>(&self, costs: [&[T]; N]) -> [Vec<T>; N] {
         let pattern = &self.chain.pattern;
-        let mut totals: Vec<T> = pattern
-            .states
-            .iter()
-            .map(|&state| costs[state as usize].clone())
-            .collect();
-        let [gain] = self
-            .accumulate(totals.as_chunks_mut().0)
-            .map(|total| calc!(total / self.cycle));
-        let potential = |&at: &u32| calc!(totals[at as usize] - gain * self.hitting[at as usize]);
-        pattern
-            .positions
-            .iter()
-            .map(potential)
-            .chain([gain.clone()])
-            .collect()
+        let cost = |&state: &u32| costs.map(|own| own[state as usize].clone());
+        let mut totals: Vec<[T; N]> = pattern.states.iter().map(cost).collect();
+        let cycles = self.accumulate(&mut totals);
+        from_fn(|set| {
+            let gain = calc!(cycles[set] / self.cycle);
+            let potential =
+                |&at: &u32| calc!(totals[at as usize][set] - gain * self.hitting[at as usize]);
+            pattern
+                .positions
+                .iter()
+                .map(potential)
+                .chain([gain.clone()])
+                .collect()
+        })
     }
 
-    /// The same for `N` sets of costs, which are 0 but in the listed states. `totals` is room to work in. No block may be
-    /// iterated.
+    /// The same for costs that are 0 but in the listed states. `zeros` is room to work in, one for each position. No
+    /// block may be iterated.
     pub fn solve_together<const N: usize>(
         &self,
         costs: &[(u32, [T; N])],
-        totals: &mut Vec<[T; N]>,
+        zeros: &mut [[T; N]],
         solutions: &mut [[T; N]],
     ) {
-        let positions = &self.chain.pattern.positions;
-        totals.clear();
-        totals.resize(positions.len(), from_fn(|_| T::zeroed()));
+        let pattern = &self.chain.pattern;
         for (state, own) in costs {
-            totals[positions[*state as usize] as usize] = own.clone();
+            zeros[pattern.positions[*state as usize] as usize] = own.clone();
         }
         let gains = self
-            .accumulate(totals)
+            .accumulate(zeros)
             .map(|total| calc!(total / self.cycle));
         T::vectorised(
             #[inline(always)]
             || {
-                for (solution, &at) in solutions.iter_mut().zip(positions) {
-                    *solution = totals[at as usize].clone();
-                    add_multiple(solution, &self.hitting[at as usize].negated(), &gains);
+                for ((total, time), &state) in
+                    zeros.iter_mut().zip(&self.hitting).zip(&pattern.states)
+                {
+                    let mut solution = std::mem::replace(total, from_fn(|_| T::zeroed()));
+                    add_multiple(&mut solution, &time.negated(), &gains);
+                    solutions[state as usize] = solution;
                 }
             },
         );
-        solutions[positions.len()] = gains;
+        solutions[pattern.positions.len()] = gains;
+    }
+
+    /// What [`solve_together`](Self::solve_together) needs for costs in some `states`, and for their potentials.
+    pub fn restricted(&self, states: impl Iterator<Item = u32>) -> Self {
+        let whole = &self.chain.pattern;
+        let of_cycle = self.root_row.iter().map(|step| step.0).chain([self.root]);
+        let positions = states.map(|state| whole.positions[state as usize]);
+        let chain = self
+            .chain
+            .restricted(positions.chain(of_cycle.map(|own| own as u32)).collect());
+        let place = |own: usize| chain.pattern.positions[whole.states[own] as usize] as usize;
+        let time = |&state: &u32| self.hitting[whole.positions[state as usize] as usize].clone();
+        Self {
+            root: place(self.root),
+            root_row: self
+                .root_row
+                .iter()
+                .map(|(next, p)| (place(*next), p.clone()))
+                .collect(),
+            hitting: chain.pattern.states.iter().map(time).collect(),
+            cycle: self.cycle.clone(),
+            chain,
+        }
     }
 
     /// The transposed solve: each state's visits for one visit of the root. No block may be iterated.

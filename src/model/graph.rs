@@ -91,7 +91,7 @@ impl Graph {
             chain
                 .items
                 .extend(self.successors(pair as usize).iter().copied());
-            chain.starts.push(chain.items.len() as u32);
+            chain.close_group();
         }
         chain
     }
@@ -232,7 +232,21 @@ impl Groups<u32> {
     }
 }
 
+impl<V> Default for Groups<V> {
+    fn default() -> Self {
+        Self {
+            starts: vec![0],
+            items: Vec::new(),
+        }
+    }
+}
+
 impl<V> Groups<V> {
+    /// Makes a group of the items that were pushed since the last one.
+    #[inline]
+    pub fn close_group(&mut self) {
+        self.starts.push(self.items.len() as u32);
+    }
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

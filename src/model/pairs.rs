@@ -39,10 +39,7 @@ impl<T: Number> Pairs<T> {
             others: Vec::new(),
             actions: Vec::new(),
             outcome_count: 0,
-            sojourns: Groups {
-                starts: vec![0],
-                items: Vec::new(),
-            },
+            sojourns: Groups::default(),
             counts: Vec::new(),
             whole: T::unit(),
             is_transposed: None,
@@ -188,7 +185,7 @@ impl<T: Number> Pairs<T> {
                     }
                 });
         }
-        self.sojourns.starts.push(self.sojourns.items.len() as u32);
+        self.sojourns.close_group();
         self.payments.push_timed(&self.sojourns.items[first..]);
     }
 

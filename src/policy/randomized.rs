@@ -107,13 +107,7 @@ impl<T: Number> Model<T> {
             }
         }
         faults.finish()?;
-        let (mut choices, mut missing) = (
-            Groups {
-                starts: vec![0],
-                items: Vec::new(),
-            },
-            Vec::new(),
-        );
+        let (mut choices, mut missing) = (Groups::default(), Vec::new());
         for ((state, label), mut own) in self.states().enumerate().zip(given) {
             if own.is_empty() && self.graph.pairs(state).len() == 1 {
                 own.push((self.graph.pair_starts[state], T::unit()));
@@ -140,7 +134,7 @@ impl<T: Number> Model<T> {
                     .filter(|choice| !choice.1.vanishes())
                     .map(|(pair, chance)| (*pair, calc!(chance / total))),
             );
-            choices.starts.push(choices.items.len() as u32);
+            choices.close_group();
         }
         if !missing.is_empty() {
             faults.push(Fault::new(format!(
@@ -189,10 +183,7 @@ impl<T: Number> Model<T> {
             Vec::new(),
             Payments::with_capacity(choices.len()),
         );
-        let mut sojourns = Groups {
-            starts: vec![0],
-            items: Vec::new(),
-        };
+        let mut sojourns = Groups::default();
         for own in choices.iter() {
             let entries = own.iter().flat_map(|(pair, chance)| {
                 self.graph.entries(*pair as usize).map(move |at| {
@@ -221,7 +212,7 @@ impl<T: Number> Model<T> {
                 let outcomes = self.drawn_sojourns(own, rewards);
                 payments.push_timed(&outcomes);
                 sojourns.items.extend(outcomes);
-                sojourns.starts.push(sojourns.items.len() as u32);
+                sojourns.close_group();
             } else {
                 payments.push(self.drawn_outcomes(own, rewards));
             }

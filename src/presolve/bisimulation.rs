@@ -252,10 +252,7 @@ impl<T: Number> Merged<T> {
             .with_min_len(STATES_TO_SHARE)
             .map_init(Vec::new, twin)
             .collect();
-        let mut pairs = Groups {
-            starts: vec![0],
-            items: Vec::new(),
-        };
+        let mut pairs = Groups::default();
         for state in 0..count {
             let begin = pairs.items.len();
             pairs.items.resize(
@@ -265,7 +262,7 @@ impl<T: Number> Merged<T> {
             for pair in graph.pairs(state).rev() {
                 pairs.items[begin + twins[pair]?] = pair as u32;
             }
-            pairs.starts.push(pairs.items.len() as u32);
+            pairs.close_group();
         }
         if pairs.items.contains(&NONE) {
             return None;

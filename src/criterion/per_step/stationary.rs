@@ -168,10 +168,7 @@ impl<T: Number> Edge<'_, T> {
 
     /// The policy that takes the pair of `to` with the chance `chance(state)`, and otherwise that of `from`.
     fn mixed(&self, from: &[u32], to: &[u32], chance: impl Fn(usize) -> T) -> RandomizedPolicy<T> {
-        let mut choices = Groups {
-            starts: vec![0],
-            items: Vec::new(),
-        };
+        let mut choices = Groups::default();
         for (state, (&own, &other)) in from.iter().zip(to).enumerate() {
             let chance = if own == other {
                 T::zeroed()
@@ -184,7 +181,7 @@ impl<T: Number> Edge<'_, T> {
                 both.into_iter()
                     .filter(|choice| T::zeroed().below(&choice.1)),
             );
-            choices.starts.push(choices.items.len() as u32);
+            choices.close_group();
         }
         RandomizedPolicy {
             labels: self.model.labels.clone(),

@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 
 use super::lanes::{added, expect, store};
-use crate::factor::{Lanes, Linear, Solutions, TOGETHER, Tableau};
+use crate::factor::{Basis, Lanes, Linear, Solutions, TOGETHER, Tableau};
 use crate::lp::OccupancyLp;
 use crate::lp::path::Change;
 use crate::number::tolerance::{PETTY_SAVING, SAFE_PIVOT};
@@ -40,6 +40,13 @@ struct Eta {
     column: Vec<f64>,
 }
 
+/// What a unit of cost in a state adds to the advantage of each row, after so many pivots.
+struct Column {
+    state: u32,
+    entries: Vec<f64>,
+    pivots: usize,
+}
+
 pub(super) struct Predictor<'a> {
     tableau: &'a Tableau<f64>,
     /// The `(state, pair)` of each row: the chosen ones, and then the first pair of each state that has changed.
@@ -50,8 +57,9 @@ pub(super) struct Predictor<'a> {
     slopes: Vec<f64>,
     /// The basic row of each state that has changed.
     basic: HashMap<u32, usize>,
-    /// What a unit of cost in a state adds to the advantage of each chosen pair, in the first basis.
-    columns: HashMap<u32, Vec<f64>>,
+    /// The part of the first basis that the listed pairs need, if that is less.
+    basis: Option<Basis<f64>>,
+    columns: HashMap<u32, Column>,
     etas: Vec<Eta>,
     solutions: Solutions,
     /// The row that enters at `at`.
@@ -112,8 +120,12 @@ impl<'a> Predictor<'a> {
             .iter()
             .map(|row| <(f64, f64)>::from(advantages[row.1 as usize]))
             .unzip();
+        let successors = rows.iter().flat_map(|row| graph.successors(row.1 as usize));
         Self {
             tableau,
+            basis: tableau
+                .basis
+                .restricted(rows.iter().map(|row| row.0).chain(successors.copied())),
             chosen: rows.len(),
             rows,
             values,
@@ -236,32 +248,39 @@ impl<'a> Predictor<'a> {
 
     /// The column of `state` in the present basis.
     fn column(&mut self, state: u32) -> Vec<f64> {
-        if !self.columns.contains_key(&state) {
-            self.solve_for(self.soonest_with(state));
+        let mut columns = match self.columns.remove(&state) {
+            Some(known) => vec![known],
+            None => self.solve_for(self.soonest_with(state)),
+        };
+        for Column { state, entries, .. } in &mut columns {
+            let first_pairs = &self.rows[entries.len()..];
+            entries.extend(first_pairs.iter().map(|row| -f64::from(row.0 == *state)));
         }
-        let first_pairs = self.rows[self.chosen..]
-            .iter()
-            .map(|row| -f64::from(row.0 == state));
-        let mut column: Vec<f64> = self.columns[&state]
-            .iter()
-            .copied()
-            .chain(first_pairs)
-            .collect();
+        // The pivots are read once for all the new columns.
         f64::vectorised(
             #[inline(always)]
             || {
-                for eta in &self.etas {
-                    let weight = (f64::from(eta.state == state) + column[eta.row]) / eta.pivot;
-                    if weight != 0.0 {
-                        column
-                            .iter_mut()
-                            .zip(&eta.column)
-                            .for_each(|(own, entry)| *own += weight * entry);
+                for eta in &self.etas[columns[0].pivots..] {
+                    for Column { state, entries, .. } in &mut columns {
+                        let weight =
+                            (f64::from(eta.state == *state) + entries[eta.row]) / eta.pivot;
+                        if weight != 0.0 {
+                            entries
+                                .iter_mut()
+                                .zip(&eta.column)
+                                .for_each(|(own, entry)| *own += weight * entry);
+                        }
                     }
                 }
             },
         );
-        column
+        let pivots = self.etas.len();
+        self.columns.extend(
+            columns
+                .into_iter()
+                .map(|own| (own.state, Column { pivots, ..own })),
+        );
+        self.columns[&state].entries.clone()
     }
 
     /// `state`, and the others without a column that should pivot soonest.
@@ -289,7 +308,8 @@ impl<'a> Predictor<'a> {
         soonest.iter().map(|own| own.1).collect()
     }
 
-    fn solve_for(&mut self, states: Vec<u32>) {
+    /// The columns of `states` in the first basis.
+    fn solve_for(&mut self, states: Vec<u32>) -> Vec<Column> {
         let unit = |(lane, &state): (usize, &u32)| {
             (state, std::array::from_fn(|at| f64::from(at == lane)))
         };
@@ -297,18 +317,19 @@ impl<'a> Predictor<'a> {
             &*self.tableau.lp,
             states.iter().enumerate().map(unit).collect::<Vec<_>>(),
         );
-        let solved = self
-            .tableau
-            .basis
-            .solve_together(&costs, &mut self.solutions);
+        let basis = self.basis.as_ref().unwrap_or(&self.tableau.basis);
+        let solved = basis.solve_together(&costs, &mut self.solutions);
         let entries = f64::run_kernel(ListPass {
             lp,
             rows: &self.rows[..self.chosen],
             solved,
         });
-        let column = |(lane, state)| (state, entries.iter().map(|own| own[lane]).collect());
-        self.columns
-            .extend(states.into_iter().enumerate().map(column));
+        let column = |(lane, state)| Column {
+            state,
+            entries: entries.iter().map(|own| own[lane]).collect(),
+            pivots: 0,
+        };
+        states.into_iter().enumerate().map(column).collect()
     }
 }
 
