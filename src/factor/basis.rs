@@ -18,7 +18,7 @@ pub(crate) enum Factors<T> {
 }
 
 /// The columns that are solved for at once. They fill a line of the cache, and the factors are read once for all.
-pub(crate) const TOGETHER: usize = 8;
+pub(crate) const TOGETHER: usize = 16;
 
 pub(crate) type Lanes = [f64; TOGETHER];
 

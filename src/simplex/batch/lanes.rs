@@ -17,10 +17,7 @@ macro_rules! each {
                 let $at = 0;
                 $value
             },
-            {
-                let $at = 1;
-                $value
-            },
+            { let $at = 1; $value }, { let $at = 2; $value }, { let $at = 3; $value },
         ]
     };
 }

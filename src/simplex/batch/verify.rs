@@ -27,7 +27,7 @@ struct Pair {
     row: u32,
     state: u32,
     /// A bit for each lane whose basis holds the pair.
-    basic: u8,
+    basic: u16,
     is_timed: bool,
     /// Whether the prediction knows of the pair.
     is_listed: bool,
@@ -65,7 +65,7 @@ impl<'a> Verifier<'a> {
             Pair {
                 row: lp.graph.rows[pair as usize],
                 state,
-                basic: u8::MAX * u8::from(is_basic),
+                basic: u16::MAX * u16::from(is_basic),
                 is_timed: lp.columns[pair as usize].duration != 0.0,
                 is_listed: is_basic,
             }
@@ -116,7 +116,7 @@ impl<'a> Verifier<'a> {
                     entering,
                     ..
                 },
-            ) = (u8::MAX << if lane == 1 { 0 } else { lane }, basis);
+            ) = (u16::MAX << if lane == 1 { 0 } else { lane }, basis);
             widths[lane] = (at + entering.distance) - at;
             self.pair(change.old).basic &= !from;
             self.pair(change.new).basic |= from;
@@ -124,9 +124,9 @@ impl<'a> Verifier<'a> {
                 self.advantages[self.place(change.new)],
                 &tableau.lp.columns[change.new as usize],
             );
-            self.entered = each!(part => self.entered[part].max(advantage[part].abs()));
+            self.entered = [0, 1].map(|part| self.entered[part].max(advantage[part].abs()));
             self.noise.costs =
-                each!(part => self.noise.costs[part].max([column.second, column.mean][part].abs()));
+                [0, 1].map(|part| self.noise.costs[part].max([column.second, column.mean][part].abs()));
         }
         let solved = tableau.basis.solve_together(&group.costs, &mut solutions);
         let offset = group.bases[0].at - tableau.anchor;
@@ -143,7 +143,7 @@ impl<'a> Verifier<'a> {
             .flat_map(|basis| [basis.change.old, basis.change.new])
         {
             let own = self.pair(pair);
-            own.basic = u8::MAX * (own.basic >> (TOGETHER - 1));
+            own.basic = u16::MAX * (own.basic >> (TOGETHER - 1));
         }
         self.solutions = solutions;
         is_whole
@@ -346,7 +346,7 @@ impl Kernel<f64> for GroupPass<'_, '_> {
             }
             let more = added(v, &next, pair.state, f64::from(pair.is_timed), solved);
             let own = each!(at => v.add(&v.mul_add(&v.splat(value), &of_value[at], &v.mul(&v.splat(slope), &of_slope[at])), &more[at]));
-            if pair.basic == u8::MAX {
+            if pair.basic == u16::MAX {
                 residual = each!(at => v.max(&residual[at], &v.abs(&own[at])));
                 continue;
             }
