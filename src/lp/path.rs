@@ -154,12 +154,12 @@ pub struct Change {
 
 impl Change {
     pub fn between(from: &[u32], to: &[u32]) -> Vec<Self> {
-        let all = from
-            .iter()
-            .zip(to)
-            .zip(0..)
-            .map(|((&old, &new), state)| Self { state, old, new });
-        all.filter(|change| change.old != change.new).collect()
+        let change = |state: usize| Self {
+            state: state as u32,
+            old: from[state],
+            new: to[state],
+        };
+        crate::model::differing(from, to).map(change).collect()
     }
 
     pub fn apply(changes: &[Self], policy: &mut [u32]) {

@@ -195,6 +195,20 @@ impl Graph {
     }
 }
 
+/// The states in which two policies differ. Long stretches in which they agree cost next to nothing.
+pub fn differing<'a>(one: &'a [u32], other: &'a [u32]) -> impl Iterator<Item = usize> + 'a {
+    const STRETCH: usize = 64;
+    let stretches = one.chunks(STRETCH).zip(other.chunks(STRETCH)).enumerate();
+    stretches
+        .filter(|(_, (one, other))| one != other)
+        .flat_map(|(index, (one, other))| {
+            let states = (index * STRETCH..).zip(one.iter().zip(other));
+            states
+                .filter(|(_, (one, other))| one != other)
+                .map(|own| own.0)
+        })
+}
+
 /// Items sorted into numbered groups, in two flat arrays.
 #[derive(Clone, Debug)]
 pub struct Groups<V> {

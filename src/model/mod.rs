@@ -29,7 +29,7 @@ pub use builder::ModelBuilder;
 pub(crate) use components::EndComponents;
 
 pub use families::Example;
-pub(crate) use graph::{Graph, Groups};
+pub(crate) use graph::{Graph, Groups, differing};
 pub use variables::Variable;
 
 pub(crate) use labels::{Interner, Labels};

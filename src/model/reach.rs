@@ -1,7 +1,7 @@
 //! What becomes of a policy's recurrent states when one state changes its action.
 
-use super::Graph;
 use super::components::recurrent_classes;
+use super::{Graph, differing};
 
 /// Following more changes than this takes longer than finding the classes anew.
 const CHANGES_TO_FOLLOW: usize = 4;
@@ -30,16 +30,8 @@ impl Recurrence {
 
     /// Becomes that of `policy`.
     pub fn follow(&mut self, graph: &Graph, policy: &[u32]) {
-        let differ = |&(_, (&old, &new)): &(usize, (&u32, &u32))| {
-            old != new && !graph.same_successors(old, new)
-        };
-        let changed: Vec<usize> = self
-            .policy
-            .iter()
-            .zip(policy)
-            .enumerate()
-            .filter(differ)
-            .map(|change| change.0)
+        let changed: Vec<usize> = differing(&self.policy, policy)
+            .filter(|&state| !graph.same_successors(self.policy[state], policy[state]))
             .take(CHANGES_TO_FOLLOW + 1)
             .collect();
         let is_near = !self.policy.is_empty() && changed.len() <= CHANGES_TO_FOLLOW;

@@ -4,6 +4,7 @@ mod asymptotic;
 mod chain;
 mod costs;
 mod evaluation;
+mod gains;
 mod notices;
 mod problem;
 mod stationary;

@@ -1,136 +1,20 @@
 //! The way to the recurrent classes. The long run cannot see a step that is taken once, but its user can: of the
 //! actions that tie in the long run, each state gets the one that loses least on the way.
 
-use std::collections::HashMap;
-
 use super::costs::Costs;
+use super::gains::GainClasses;
 use crate::criterion::hull::Route;
 use crate::error::quoted;
 use crate::factor::Passage;
 use crate::lp::Decomposition;
-use crate::lp::path::{Line, Target};
+use crate::lp::path::{Change, Line, Target};
 use crate::model::Groups;
-use crate::model::components::{NONE, strong_components};
 use crate::model::reach::Recurrence;
 use crate::monitor::Monitor;
-use crate::number::accurate_sum;
 use crate::number::tolerance::{FAR_SPREADS, SMALLER_LOSS};
 use crate::number::tuning::MAX_ROUNDS;
 use crate::solver::Oracle;
-use crate::{Error, Model, Number, Result, Rewards, Settings, Start};
-
-/// Numbers the states so that two with one number surely have the same long-run reward under a policy.
-struct GainClasses<'a, T> {
-    model: &'a Model<T>,
-    of_states: Vec<u32>,
-    /// For each number, the chances of the other numbers that it leads to; none for a recurrent class.
-    onward: Vec<Vec<(u32, T)>>,
-}
-
-impl<'a, T: Number> GainClasses<'a, T> {
-    fn new(model: &'a Model<T>, policy: &[u32], rewards: Rewards) -> Self {
-        let successors = |state: usize| model.graph.successors(policy[state] as usize).iter();
-        let (component, count) = strong_components(policy.len(), successors);
-        let members = Groups::new(count, || component.iter().copied().zip(0u32..));
-        let mut own = Self {
-            model,
-            of_states: vec![NONE; policy.len()],
-            onward: Vec::new(),
-        };
-        let mut known = HashMap::<String, u32>::new();
-        for states in members.iter() {
-            let pairs = || states.iter().map(|&state| policy[state as usize] as usize);
-            let mut exits = states.iter().flat_map(|&state| successors(state as usize));
-            let mut exits = exits
-                .by_ref()
-                .map(|&next| own.of_states[next as usize])
-                .filter(|&next| next != NONE)
-                .peekable();
-            let fresh = own.onward.len() as u32;
-            let number = match exits.peek().copied() {
-                Some(first) if exits.all(|other| other == first) => first,
-                Some(_) if states.len() > 1 => {
-                    states
-                        .iter()
-                        .zip(fresh..)
-                        .for_each(|(&state, number)| own.of_states[state as usize] = number);
-                    let onward: Vec<_> = pairs()
-                        .zip(fresh..)
-                        .map(|(pair, number)| own.beyond(pair, number))
-                        .collect();
-                    own.onward.extend(onward);
-                    continue;
-                }
-                Some(_) => {
-                    let onward = own.beyond(policy[states[0] as usize] as usize, NONE);
-                    let key = onward
-                        .iter()
-                        .map(|(next, chance)| format!("{next}:{} ", chance.write()))
-                        .collect();
-                    own.onward.push(onward);
-                    *known.entry(key).or_insert(fresh)
-                }
-                None => {
-                    own.onward.push(Vec::new());
-                    // Classes that pay one and the same reward for sure are alike for every question.
-                    let of_pair = |pair: usize| {
-                        (
-                            model.moments(pair, &model.scale, rewards),
-                            model.other.as_ref().map(|other| &other[pair]),
-                        )
-                    };
-                    let mut paid = pairs().map(of_pair).peekable();
-                    let first = paid
-                        .peek()
-                        .cloned()
-                        .filter(|_| {
-                            !model.payments.has_lumps
-                                && !pairs().any(|pair| model.payments.is_instant(pair))
-                        })
-                        .filter(|first| first.0.1.vanishes() && paid.all(|other| other == *first));
-                    let key = first.map(|((mean, _), other)| {
-                        mean.write() + " " + &other.map(T::write).unwrap_or_default()
-                    });
-                    key.map_or(fresh, |key| *known.entry(key).or_insert(fresh))
-                }
-            };
-            states
-                .iter()
-                .for_each(|&state| own.of_states[state as usize] = number);
-        }
-        own
-    }
-
-    /// The chance of each number that `pair` leads to, given that it is not `own`.
-    fn beyond(&self, pair: usize, own: u32) -> Vec<(u32, T)> {
-        let graph = &self.model.graph;
-        let entries = graph.entries(pair).map(|at| {
-            (
-                self.of_states[graph.targets[at] as usize],
-                &self.model.probabilities[at],
-            )
-        });
-        let mut entries: Vec<(u32, &T)> = entries.filter(|entry| entry.0 != own).collect();
-        entries.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.order(b.1)));
-        let sum = |entries: &[(u32, &T)]| accurate_sum(entries.iter().map(|entry| entry.1.clone()));
-        let total = sum(&entries);
-        entries
-            .chunk_by(|a, b| a.0 == b.0)
-            .map(|same| (same[0].0, calc!(sum(same) / total)))
-            .collect()
-    }
-
-    fn ties(&self, state: usize, pair: usize) -> bool {
-        let own = self.of_states[state];
-        let onward = &self.onward[own as usize];
-        self.model
-            .graph
-            .successors(pair)
-            .iter()
-            .all(|&next| self.of_states[next as usize] == own)
-            || (!onward.is_empty() && self.beyond(pair, own) == *onward)
-    }
-}
+use crate::{Error, Number, Result, Settings, Start};
 
 /// Chooses the ways of the policies of one model.
 pub(crate) struct Router<'a, T> {
@@ -343,16 +227,16 @@ impl<'a, T: Number> Router<'a, T> {
         // With one class, every way ends in it.
         let gains = (recurrence.classes > 1)
             .then(|| GainClasses::new(model, policy, self.settings.rewards));
-        let tied: Vec<(u32, u32)> = open
-            .iter()
-            .flat_map(|&state| graph.pairs(state).map(move |pair| (state, pair)))
-            .filter(|&(state, pair)| gains.as_ref().is_none_or(|own| own.ties(state, pair)))
-            .map(|(state, pair)| (state as u32, pair as u32))
-            .collect();
-        if tied.len() <= open.len() {
+        let mut tied = Groups::default();
+        for &state in &open {
+            let ties = |&pair: &usize| gains.as_ref().is_none_or(|own| own.ties(state, pair));
+            tied.items
+                .extend(graph.pairs(state).filter(ties).map(|pair| pair as u32));
+            tied.close_group();
+        }
+        if tied.items.len() <= open.len() {
             return Ok(());
         }
-        let tied = Groups::new(policy.len(), || tied.iter().copied());
         // A pair that can be repeated gains nothing, or the policy would never arrive.
         let loss = |pair: usize| {
             let payments = &model.payments;
@@ -365,65 +249,79 @@ impl<'a, T: Number> Router<'a, T> {
                 },
             )
         };
-        // A state that no way from an open one can pass needs no total.
-        let mut stopped = vec![true; policy.len()];
-        let mut met = open;
-        while let Some(state) = met.pop() {
-            if !recurrent[state] && std::mem::take(&mut stopped[state]) {
-                let pairs = tied.get(state).iter().chain([&policy[state]]);
-                met.extend(
-                    pairs
-                        .flat_map(|&pair| graph.successors(pair as usize))
-                        .map(|&next| next as usize),
-                );
-            }
-        }
-        let chances = &self.chances;
+        let (passing, chances) = (
+            self.passed(policy, &open, &tied.items, recurrent),
+            &self.chances,
+        );
         for _ in 0..MAX_ROUNDS {
             self.monitor.advance(0)?;
-            let mut passage = Passage::new(graph, chances, policy, &stopped, None)?;
-            let mut losses = vec![0.0; policy.len()];
-            passage
+            let mut passage = Passage::through(graph, chances, policy, passing.clone(), None)?;
+            let mut totals = passage.totals_by_place(&|state| loss(policy[state] as usize))?;
+            let mut changes = Vec::new();
+            for state in passage
                 .order()
-                .for_each(|state| losses[state] = loss(policy[state] as usize));
-            let mut totals = passage.totals(&losses)?;
-            let mut better = policy.to_vec();
-            for state in passage.order() {
+                .filter(|&state| passage.place(state) <= open.len())
+            {
                 let total = |pair: u32| {
+                    let next = |at: usize| totals[passage.place(graph.targets[at] as usize)];
                     let terms = graph
                         .entries(pair as usize)
-                        .map(|at| chances[at] * totals[graph.targets[at] as usize]);
+                        .map(|at| chances[at] * next(at));
                     terms
                         .chain([loss(pair as usize)])
                         .fold([0.0; 2], |[sum, size], term| {
                             [sum + term, size + term.abs()]
                         })
                 };
-                let best = tied
-                    .get(state)
+                let (place, old) = (passage.place(state), policy[state]);
+                let priced = tied
+                    .get(place - 1)
                     .iter()
-                    .map(|&pair| (total(pair)[0], pair))
-                    .min_by(|a, b| a.0.total_cmp(&b.0));
-                let Some((least, pair)) = best else { continue };
-                let [present, size] = total(policy[state]);
-                better[state] = if least < present - SMALLER_LOSS * size {
-                    pair
-                } else {
-                    policy[state]
+                    .map(|&pair| (total(pair)[0], pair));
+                let Some((least, new)) = priced.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+                    continue;
                 };
-                totals[state] = least.min(present);
+                let [present, size] = total(old);
+                if least < present - SMALLER_LOSS * size {
+                    changes.push(Change {
+                        state: state as u32,
+                        old,
+                        new,
+                    });
+                }
+                totals[place] = least.min(present);
             }
-            if better == policy {
+            if changes.is_empty() {
                 break;
             }
+            Change::apply(&changes, policy);
             // Only a pair within an end component can close a new class.
-            let mut changed = better.iter().zip(&*policy).filter(|(new, old)| new != old);
-            let may_close = changed.any(|(&new, _)| model.end_components().inside[new as usize]);
-            if may_close && Recurrence::of(graph, &better).states != *recurrent {
+            let may_close = changes
+                .iter()
+                .any(|change| model.end_components().inside[change.new as usize]);
+            if may_close && Recurrence::of(graph, policy).states != *recurrent {
+                Change::undo(&changes, policy);
                 break;
             }
-            policy.copy_from_slice(&better);
         }
         Ok(())
+    }
+
+    /// The `open` states, and after them the transient ones that their `tied` pairs and the policy can lead to.
+    fn passed(&self, policy: &[u32], open: &[usize], tied: &[u32], recurrent: &[bool]) -> Vec<u32> {
+        let mut is_met = recurrent.to_vec();
+        open.iter().for_each(|&state| is_met[state] = true);
+        let mut passing: Vec<u32> = open.iter().map(|&state| state as u32).collect();
+        let mut pairs: Vec<u32> = open.iter().map(|&state| policy[state]).collect();
+        pairs.extend(tied);
+        while let Some(pair) = pairs.pop() {
+            for &next in self.parts.model.graph.successors(pair as usize) {
+                if !std::mem::replace(&mut is_met[next as usize], true) {
+                    passing.push(next);
+                    pairs.push(policy[next as usize]);
+                }
+            }
+        }
+        passing
     }
 }
