@@ -81,18 +81,6 @@ impl Factoriser {
         }
     }
 
-    /// About how many pivots cost as much as one factorisation.
-    pub fn pivots_per_factorisation(&self) -> usize {
-        if self.dense {
-            self.pattern
-                .as_ref()
-                .map_or(0, |pattern| pattern.states.len() / 4)
-        } else {
-            self.capacity / 2
-        }
-        .max(1)
-    }
-
     /// The states of the last pattern, with successors first where its chain has no cycle.
     pub fn order(&self) -> &[u32] {
         self.pattern.as_ref().map_or(&[], |pattern| &pattern.states)
@@ -186,7 +174,7 @@ impl Factoriser {
             .flatten()
         {
             (self.dense, self.capacity) = (true, (count / 8).clamp(24, 128).min(count));
-            self.updates = self.pivots_per_factorisation();
+            self.updates = (count / 4).max(1);
             return Ok(Basis::new(Factors::Inverse(inverse), count));
         }
         // k corrections cost k·count a pivot, and a factorisation is shared among k pivots.
@@ -206,7 +194,7 @@ impl Factoriser {
         self.updates = if pattern.is_iterated() {
             1
         } else {
-            (self.work / solve) as usize
+            ((self.work / solve) as usize).max(1)
         };
         let leak = if T::from_float(f64::MAX).scaled(2.0).is_number() {
             T::zeroed()

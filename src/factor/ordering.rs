@@ -2,7 +2,7 @@
 
 use crate::model::Groups;
 use crate::model::components::{NONE, strong_components};
-use crate::number::tuning::FEEDBACK_SHARE;
+use crate::number::tuning::{FEEDBACK_SHARE, PANEL_SPEED};
 
 pub(super) struct Order {
     pub states: Vec<u32>,
@@ -23,7 +23,7 @@ pub(super) fn minimum_degree(rows: &Groups<u32>) -> Order {
     let count = rows.len() as i64;
     let (states, entries, work) = match amd::order(count, &starts, &items, &amd::Control::default())
     {
-        Ok((order, _, info)) => (order, info.lnz, info.n_mult_subs_lu as f64),
+        Ok((order, _, info)) => (order, info.lnz, info.n_mult_subs_lu as f64 / PANEL_SPEED),
         Err(_) => ((0..count).collect(), usize::MAX / 2, f64::INFINITY),
     };
     Order {
@@ -48,7 +48,7 @@ pub(super) fn guessed_work(rows: &Groups<u32>) -> f64 {
             .collect::<Vec<u32>>();
         widest = widest.max(level.len());
     }
-    (widest as f64).powi(3)
+    (widest as f64).powi(3) / PANEL_SPEED
 }
 
 /// An order that ends with a few states through which every cycle passes: those that most others lead to, such as a
@@ -104,7 +104,7 @@ pub(super) fn by_feedback_set(rows: &Groups<u32>) -> Option<Order> {
         states,
         acyclic,
         entries: size * size / 2,
-        work: returns_work(rows.items.len(), size) + (size as f64).powi(3) / 3.0,
+        work: returns_work(rows.items.len(), size) + (size as f64).powi(3) / 3.0 / PANEL_SPEED,
     })
 }
 

@@ -8,7 +8,9 @@ use std::ops::Range;
 use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
 use crate::model::{Graph, Groups};
-use crate::number::tuning::{ENTRY_WORK, ORDERING_WORK, SUBSTITUTION_WORK};
+use crate::number::tuning::{
+    DENSE_SHARE, ENTRY_WORK, ORDERING_WORK, PANEL_SPEED, SUBSTITUTION_WORK,
+};
 use crate::{Error, Result};
 
 /// Factors with more entries than this, in each triangle, are refused: they would take gigabytes.
@@ -252,11 +254,10 @@ impl Pattern {
         self.blocks.iter().any(|block| block.is_iterated)
     }
 
-    /// Whether a dense inverse is quicker: its update runs about 16 times as many operations a second as a
-    /// sparse solve.
+    /// Whether a dense inverse is quicker.
     pub fn is_dense(&self) -> bool {
         let count = self.states.len();
-        (24..=MAX_DENSE).contains(&count) && 16 * self.later.items.len() > count * count
+        (24..=MAX_DENSE).contains(&count) && DENSE_SHARE * self.later.items.len() > count * count
     }
 
     /// The time that it took to make, in multiplications.
@@ -267,7 +268,7 @@ impl Pattern {
     /// The multiplications in one factorisation.
     pub fn work(&self) -> f64 {
         let squares = self.later.iter().map(|row| (row.len() as f64).powi(2));
-        self.substitution_work + squares.sum::<f64>()
+        self.substitution_work + squares.sum::<f64>() / PANEL_SPEED
     }
 }
 

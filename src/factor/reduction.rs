@@ -16,36 +16,49 @@ use crate::number::Field;
 
 /// The steps of a policy, by position. A root has none, and a step that stays is left out.
 struct Steps<'a, T> {
-    graph: &'a Graph,
+    /// Where each step leads, and the place of its probability.
+    all: Groups<(u32, u32)>,
     probabilities: &'a [T],
-    policy: &'a [u32],
-    pattern: &'a Pattern,
     is_root: &'a [bool],
+}
+
+/// The graph is read in the order of the states, in which it lies in memory.
+fn by_position(
+    graph: &Graph,
+    policy: &[u32],
+    positions: &[u32],
+    is_root: &[bool],
+) -> Groups<(u32, u32)> {
+    let passing = || {
+        policy
+            .iter()
+            .zip(positions)
+            .filter(|own| !is_root[*own.1 as usize])
+    };
+    let mut starts = vec![0; policy.len() + 1];
+    passing().for_each(|(&pair, &own)| {
+        starts[own as usize + 1] = graph.entries(pair as usize).len() as u32
+    });
+    (0..policy.len()).for_each(|own| starts[own + 1] += starts[own]);
+    let mut items = vec![(0, 0); starts[policy.len()] as usize];
+    for (&pair, &own) in passing() {
+        let steps = items[starts[own as usize] as usize..].iter_mut();
+        for (step, at) in steps.zip(graph.entries(pair as usize)) {
+            *step = (positions[graph.targets[at] as usize], at as u32);
+        }
+    }
+    Groups { starts, items }
 }
 
 impl<'a, T> Steps<'a, T> {
     #[inline(always)]
     fn from(&self, own: usize) -> impl Iterator<Item = (usize, &'a T)> {
-        let Self {
-            graph,
-            probabilities,
-            pattern,
-            ..
-        } = *self;
-        let pair = self.policy[pattern.states[own] as usize] as usize;
-        let entries = if self.is_root[own] {
-            0..0
-        } else {
-            graph.entries(pair)
-        };
-        entries
-            .map(move |at| {
-                (
-                    pattern.positions[graph.targets[at] as usize] as usize,
-                    &probabilities[at],
-                )
-            })
-            .filter(move |step| step.0 != own)
+        let steps = self
+            .all
+            .get(own)
+            .iter()
+            .filter(move |step| step.0 as usize != own);
+        steps.map(|&(next, at)| (next as usize, &self.probabilities[at as usize]))
     }
 
     /// Those that lead to some `positions`, and not to a root.
@@ -53,6 +66,34 @@ impl<'a, T> Steps<'a, T> {
     fn between(&self, own: usize, positions: Range<usize>) -> impl Iterator<Item = (usize, &'a T)> {
         self.from(own)
             .filter(move |step| positions.contains(&step.0) && !self.is_root[step.0])
+    }
+}
+
+/// The inward triangle, while it is written.
+struct Inward<'a, T> {
+    later: &'a Groups<u32>,
+    entries: &'a mut [T],
+    /// How far each row is written.
+    cursors: &'a mut [u32],
+}
+
+impl<T: Clone> Inward<'_, T> {
+    /// Keeps the `chances` with which some `rows` step to `via`.
+    #[inline(always)]
+    fn record(&mut self, via: usize, rows: &Range<usize>, chances: &[T; PANEL]) {
+        let (mut at, end) = (
+            self.cursors[via] as usize,
+            self.later.starts[via + 1] as usize,
+        );
+        if at + PANEL <= end && self.later.items[at + PANEL - 1] as usize == rows.end - 1 {
+            self.entries[at..at + PANEL].clone_from_slice(chances);
+            at += PANEL;
+        }
+        while at < end && (self.later.items[at] as usize) < rows.end {
+            self.entries[at] = chances[self.later.items[at] as usize - rows.start].clone();
+            at += 1;
+        }
+        self.cursors[via] = at as u32;
     }
 }
 
@@ -82,13 +123,11 @@ impl<T: Field> Chain<T> {
             unsettled: false.into(),
         };
         let steps = Steps {
-            graph,
+            all: by_position(graph, policy, &pattern.positions, &is_root),
             probabilities,
-            policy,
-            pattern: &pattern,
             is_root: &is_root,
         };
-        let mut escapes = chain.find_exits(&steps, leak);
+        let mut escapes = chain.find_exits(&steps, &pattern.blocks, leak);
         let (mut room, mut cursors) = (Vec::new(), pattern.later.starts.clone());
         let panel = aligned(
             &mut room,
@@ -106,10 +145,12 @@ impl<T: Field> Chain<T> {
 
     /// Finds the exits, and the stays of the states without factors. Returns the chance of leaving its block from each
     /// state, before any state with factors is met.
-    fn find_exits(&mut self, steps: &Steps<T>, leak: &T) -> Vec<T> {
-        let mut escapes: Vec<T> = Vec::with_capacity(steps.policy.len());
-        let mut blocks = steps.pattern.blocks.iter().peekable();
-        for own in 0..steps.policy.len() {
+    fn find_exits(&mut self, steps: &Steps<T>, blocks: &[Block], leak: &T) -> Vec<T> {
+        let (mut escapes, mut blocks) = (
+            Vec::with_capacity(steps.all.len()),
+            blocks.iter().peekable(),
+        );
+        for own in 0..steps.all.len() {
             blocks.next_if(|block| block.positions.end == own);
             let block = blocks.peek().filter(|block| block.positions.start <= own);
             let acyclic = block.map_or(own..own, |block| block.acyclic());
@@ -161,7 +202,7 @@ impl<T: Field> Chain<T> {
     }
 
     /// Reduces the rows of a block, `PANEL` of them side by side. `panel` holds their chance of a step to each position,
-    /// and is left 0. `cursors` tell how far each row of the inward triangle is written.
+    /// and is left 0.
     fn factorise(
         &mut self,
         steps: &Steps<T>,
@@ -212,16 +253,10 @@ impl<T: Field> Chain<T> {
         ends[..rows.len()].clone_from_slice(&escapes[rows.clone()]);
         let take =
             |_, chances: &mut [T; PANEL]| std::mem::replace(chances, from_fn(|_| T::zeroed()));
-        let mut record = |via: usize, chances: &[T; PANEL], escape: &T, ends: &mut [T; PANEL]| {
-            add_multiple(ends, escape, chances);
-            let own = cursors[via] as usize..later.starts[via + 1] as usize;
-            let met = later.items[own.clone()]
-                .iter()
-                .take_while(|&&row| (row as usize) < rows.end);
-            for (&row, entry) in met.zip(&mut self.inward[own]) {
-                entry.clone_from(&chances[row as usize - rows.start]);
-                cursors[via] += 1;
-            }
+        let mut inward = Inward {
+            later,
+            entries: &mut self.inward,
+            cursors,
         };
 
         let (outward, mut vias) = (
@@ -236,12 +271,14 @@ impl<T: Field> Chain<T> {
             if T::HARDWARE && vias.len() >= SUPERNODE && outward.starts_supernode(first) {
                 let all = outward.scatter::<SUPERNODE, PANEL>(first, panel, take);
                 for (via, chances) in (first..).zip(&all) {
-                    record(via, chances, &escapes[via], &mut ends);
+                    add_multiple(&mut ends, &escapes[via], chances);
+                    inward.record(via, &rows, chances);
                 }
                 vias = &vias[SUPERNODE..];
             } else {
                 let [chances] = outward.scatter(first, panel, take);
-                record(first, &chances, &escapes[first], &mut ends);
+                add_multiple(&mut ends, &escapes[first], &chances);
+                inward.record(first, &rows, &chances);
                 vias = &vias[1..];
             }
         }
@@ -263,7 +300,8 @@ impl<T: Field> Chain<T> {
                 entries: &self.outward,
             }
             .scatter(own, panel, take);
-            record(own, &chances, &escapes[own], &mut ends);
+            add_multiple(&mut ends, &escapes[own], &chances);
+            inward.record(own, &rows, &chances);
         }
     }
 }

@@ -1,5 +1,11 @@
 //! The sizes at which one method takes over from another, each with its reason. They decide the time, never the answer.
 
+/// Work is counted in scattered multiplications. The panels of a factorisation do so many in the time of one.
+pub(crate) const PANEL_SPEED: f64 = 3.0;
+
+/// A dense inverse is quicker once a triangle of the sparse factors has one in this many of its entries.
+pub(crate) const DENSE_SHARE: usize = 8;
+
 /// Ordering by minimum degree takes about as long as this many multiplications for each transition.
 pub(crate) const ORDERING_WORK: f64 = 300.0;
 
