@@ -31,6 +31,8 @@ pub(crate) struct Simplex<'a, T> {
     pub(super) log: Vec<Change>,
     pub(super) class_changed: bool,
     pub(super) moved: bool,
+    /// The rounds of policy iteration that have changed the basis.
+    pub(super) rounds: usize,
 }
 
 /// Leads every state into the class with the least `score`, and marks that class.
@@ -107,6 +109,7 @@ impl<'a, T: Scalar> Simplex<'a, T> {
             log,
             class_changed: false,
             moved: false,
+            rounds: 0,
         };
         simplex.settle()?;
         Ok(simplex)

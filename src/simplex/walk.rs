@@ -28,7 +28,7 @@ pub(crate) enum Outcome {
 pub(crate) struct Limits {
     /// In extra precision: after this many steps, at a basis of at most this many bits.
     pub ease: Option<(usize, f64)>,
-    /// Once the pivots for each piece have cost more than this many factorisations.
+    /// Once the pivots and the rounds for each piece have cost more than this many factorisations.
     pub factorisations_per_piece: Option<usize>,
 }
 
@@ -98,6 +98,7 @@ impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
         if !self.simplex.optimise(Some(&at))? {
             return Ok(Outcome::Stalled);
         }
+        self.simplex.rounds = 0;
         let mut place = Place {
             ties: Ties::at(at.clone(), &self.simplex),
             at,
@@ -329,8 +330,8 @@ impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
         let is_endless =
             !T::EXACT && self.steps > 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
         if self.limits.factorisations_per_piece.is_some_and(|most| {
-            self.pivots
-                >= most * self.simplex.factoriser.pivots_per_factorisation() * (self.pieces + 1)
+            self.pivots / self.simplex.factoriser.updates + self.simplex.rounds
+                >= most * (self.pieces + 1)
         }) {
             Some(Outcome::Degenerate)
         } else if self

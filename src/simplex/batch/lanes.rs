@@ -17,7 +17,18 @@ macro_rules! each {
                 let $at = 0;
                 $value
             },
-            { let $at = 1; $value }, { let $at = 2; $value }, { let $at = 3; $value },
+            {
+                let $at = 1;
+                $value
+            },
+            {
+                let $at = 2;
+                $value
+            },
+            {
+                let $at = 3;
+                $value
+            },
         ]
     };
 }

@@ -125,8 +125,8 @@ impl<'a> Verifier<'a> {
                 &tableau.lp.columns[change.new as usize],
             );
             self.entered = [0, 1].map(|part| self.entered[part].max(advantage[part].abs()));
-            self.noise.costs =
-                [0, 1].map(|part| self.noise.costs[part].max([column.second, column.mean][part].abs()));
+            self.noise.costs = [0, 1]
+                .map(|part| self.noise.costs[part].max([column.second, column.mean][part].abs()));
         }
         let solved = tableau.basis.solve_together(&group.costs, &mut solutions);
         let offset = group.bases[0].at - tableau.anchor;

@@ -120,6 +120,7 @@ impl<T: Scalar> Simplex<'_, T> {
                 changes.len(),
                 gain.to_float()
             );
+            self.rounds += 1;
             let is_damped = !T::EXACT && self.damp(&mut changes, &mut earlier, &order);
             if !T::EXACT && T::from_float(DEEP_BASIN).below(&size) {
                 self.pass_on(&mut changes, &mut gains, &order);
