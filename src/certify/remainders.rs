@@ -1,38 +1,76 @@
-//! The Chinese remainder theorem, by a tree of products.
+//! The Chinese remainder theorem: word by word within groups of primes, and by a tree of products above those.
 
-use dashu_int::IBig;
 use dashu_int::ops::RemEuclid;
+use dashu_int::{IBig, UBig};
 
+use crate::number::tuning::PRIMES_PER_GROUP;
 use crate::number::{Field, Modular, primes};
 
 pub(super) struct Remainders {
     primes: Vec<u64>,
-    /// For each prime, the inverse modulo it of the product of the others.
-    inverses: Vec<u64>,
-    /// The primes, the products of two neighbours, of two of those, and so on up to the product of all.
+    groups: Vec<Group>,
+    /// The products of the groups, of two neighbours, of two of those, and so on up to the product of all.
     products: Vec<Vec<IBig>>,
+}
+
+/// A weight for each of some primes, stored by words: the lowest word of every weight first.
+struct Group {
+    words: Vec<Vec<u64>>,
+}
+
+impl Group {
+    /// The weight of a prime, times the product of the other groups, is 1 modulo that prime and 0 modulo every other.
+    fn new(primes: &[u64], product: &IBig, of_all: &IBig) -> Self {
+        let mut words = vec![vec![0; primes.len()]; primes.len()];
+        for (at, &prime) in primes.iter().enumerate() {
+            let inverse = Modular::with_prime(prime, || {
+                calc!(Modular::unit() / Modular::from_integer(&(of_all / prime))).residue()
+            });
+            let bytes = (product / prime * inverse).into_parts().1.to_le_bytes();
+            for (word, bytes) in words.iter_mut().zip(bytes.chunks(8)) {
+                word[at] = bytes
+                    .iter()
+                    .rfold(0, |word, &byte| word << 8 | u64::from(byte));
+            }
+        }
+        Self { words }
+    }
+
+    /// The sum of the residues times their weights.
+    fn weighted(&self, residues: &[u64]) -> IBig {
+        let (mut bytes, mut carry) = (Vec::with_capacity(8 * self.words.len() + 16), 0u128);
+        for words in &self.words {
+            let (mut sum, mut overflows) = (carry, 0u64);
+            for (&word, &residue) in words.iter().zip(residues) {
+                let (next, overflow) = sum.overflowing_add(u128::from(word) * u128::from(residue));
+                (sum, overflows) = (next, overflows + u64::from(overflow));
+            }
+            bytes.extend((sum as u64).to_le_bytes());
+            carry = u128::from(overflows) << 64 | sum >> 64;
+        }
+        bytes.extend(carry.to_le_bytes());
+        UBig::from_le_bytes(&bytes).into()
+    }
 }
 
 impl Remainders {
     /// Enough primes for integers of this many bits.
     pub fn covering(bits: usize) -> Self {
         let primes: Vec<u64> = primes().take(bits / 61 + 1).collect();
+        let product = |group: &[u64]| group.iter().map(|&prime| IBig::from(prime)).product();
         let above = |level: &Vec<IBig>| {
             (level.len() > 1).then(|| level.chunks(2).map(|two| two.iter().product()).collect())
         };
-        let products: Vec<Vec<IBig>> = std::iter::successors(
-            Some(primes.iter().map(|&prime| prime.into()).collect()),
-            above,
-        )
-        .collect();
-        let inverse = |&prime: &u64| {
-            let others = &products[products.len() - 1][0] / prime;
-            Modular::with_prime(prime, || {
-                calc!(Modular::unit() / Modular::from_integer(&others)).residue()
-            })
-        };
+        let first = primes.chunks(PRIMES_PER_GROUP).map(product).collect();
+        let products: Vec<Vec<IBig>> = std::iter::successors(Some(first), above).collect();
+        let group =
+            |(primes, product)| Group::new(primes, product, &products[products.len() - 1][0]);
         Self {
-            inverses: primes.iter().map(inverse).collect(),
+            groups: primes
+                .chunks(PRIMES_PER_GROUP)
+                .zip(&products[0])
+                .map(group)
+                .collect(),
             primes,
             products,
         }
@@ -44,15 +82,10 @@ impl Remainders {
 
     /// The integer nearest zero with these residues.
     pub fn combine(&self, residues: impl Iterator<Item = u64>) -> IBig {
-        let weight = |(residue, (&inverse, &prime)): (u64, (&u64, &u64))| {
-            IBig::from(u128::from(residue) * u128::from(inverse) % u128::from(prime))
-        };
-        // Each is the sum, over the primes below it in the tree, of the weight times the other primes there.
-        let mut sums: Vec<IBig> = residues
-            .zip(self.inverses.iter().zip(&self.primes))
-            .map(weight)
-            .collect();
-        for level in &self.products {
+        let residues: Vec<u64> = residues.collect();
+        let groups = self.groups.iter().zip(residues.chunks(PRIMES_PER_GROUP));
+        let mut sums: Vec<IBig> = groups.map(|(group, own)| group.weighted(own)).collect();
+        for level in &self.products[..self.products.len() - 1] {
             let joined = |two: (&[IBig], &[IBig])| match two {
                 ([left, right], [own, other]) => left * other + right * own,
                 (only, _) => only[0].clone(),

@@ -251,3 +251,6 @@ pub(crate) const LEAST_COVERED_SHARE: f64 = 1.0 / 24.0;
 
 /// Rules are sought again this many times, with what the last ones brought about. More rounds seldom change them.
 pub(crate) const REWEIGHTINGS: usize = 5;
+
+/// Up to this many primes are recombined word by word. Beyond it, fast products of long integers repay their allocations.
+pub(crate) const PRIMES_PER_GROUP: usize = if cfg!(test) { 5 } else { 256 };
