@@ -200,7 +200,7 @@ pub(crate) const UNTOLD_FALL: f64 = 1e-3;
 pub(crate) const WELL_CONDITIONED: f64 = 1e-10;
 
 /// A solve whose value is above the best so far need only be accurate to this share of the difference.
-pub(crate) const ROUGH_SHARE: f64 = 0.02;
+pub(crate) const ROUGH_SHARE: f64 = 0.1;
 
 /// A correction in single precision can shrink the residuals to about this share.
 pub(crate) const SINGLE_CORRECTION: f64 = 1e-6;
