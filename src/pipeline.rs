@@ -206,13 +206,7 @@ pub fn asymptotic_variance<T: Number>(
     policy: &RandomizedPolicy<T>,
     settings: &Settings<T>,
 ) -> Result<Option<T>> {
-    if !settings.is_long_run() {
-        return Err(Error::Setting("the asymptotic variance is about the long run, and takes neither a horizon nor a discount".into()));
-    }
     measure(model, settings, |criterion| {
-        criterion::per_step::asymptotic_variance(
-            &model.chain(policy, settings.rewards)?,
-            &criterion.earnings(policy)?,
-        )
+        criterion.asymptotic_variance(policy)
     })
 }

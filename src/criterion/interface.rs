@@ -7,6 +7,13 @@ use crate::presolve::Units;
 use crate::{Distribution, Earnings, Error, Objective, Policy, RandomizedPolicy, Result};
 use crate::{Settings, Simulation};
 
+pub(super) fn not_the_long_run() -> Error {
+    Error::Setting(
+        "the asymptotic variance is about the long run, and takes neither a horizon nor a discount"
+            .into(),
+    )
+}
+
 /// A random quantity X of a model.
 pub(crate) trait Criterion<T>: Sync {
     /// Makes the model ready to be solved.
@@ -15,6 +22,11 @@ pub(crate) trait Criterion<T>: Sync {
     fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>>;
     /// Its distribution.
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>>;
+    /// What each further step adds to the variance of a long total; `None` if that is infinite.
+    fn asymptotic_variance(&self, _policy: &RandomizedPolicy<T>) -> Result<Option<T>> {
+        Err(not_the_long_run())
+    }
+
     /// So many seeded runs of it.
     fn simulate(&self, _policy: &RandomizedPolicy<T>, _runs: usize) -> Result<Simulation> {
         Err(Error::Setting(

@@ -183,31 +183,16 @@ impl<T: Number> Model<T> {
             Vec::new(),
             Payments::with_capacity(choices.len()),
         );
-        let mut sojourns = Groups::default();
+        let (mut sojourns, mut row, mut targets) = (Groups::default(), Vec::new(), Vec::new());
         for own in choices.iter() {
-            let entries = own.iter().flat_map(|(pair, chance)| {
-                self.graph.entries(*pair as usize).map(move |at| {
-                    (
-                        self.graph.targets[at],
-                        calc!(self.probabilities[at] * chance),
-                    )
-                })
-            });
-            let mut entries: Vec<(u32, T)> = entries.collect();
-            entries.sort_by_key(|entry| entry.0);
-            let merged = entries.chunk_by(|a, b| a.0 == b.0);
-            let mut row: Vec<(u32, T)> = merged
-                .map(|same| {
-                    (
-                        same[0].0,
-                        accurate_sum(same.iter().map(|entry| entry.1.clone())),
-                    )
-                })
-                .collect();
-            row.sort_by(|a, b| b.1.order(&a.1));
-            graph.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
+            self.drawn_row(own, &mut row);
+            for (next, chance) in row.drain(..) {
+                targets.push(next);
+                probabilities.push(chance);
+            }
+            graph.push_pair(&targets);
             graph.pair_starts.push(graph.rows.len() as u32);
-            probabilities.extend(row.into_iter().map(|entry| entry.1));
+            targets.clear();
             if self.sojourns.is_some() {
                 let outcomes = self.drawn_sojourns(own, rewards);
                 payments.push_timed(&outcomes);
@@ -236,6 +221,30 @@ impl<T: Number> Model<T> {
         chain.other = self.other.as_ref().map(mixed);
         chain.sojourns = self.sojourns.as_ref().map(|_| sojourns);
         Ok(chain)
+    }
+
+    /// Fills the empty `row` with the successors of a draw among pairs, the likeliest first.
+    fn drawn_row(&self, choices: &[(u32, T)], row: &mut Vec<(u32, T)>) {
+        for (pair, chance) in choices {
+            let entries = self.graph.entries(*pair as usize);
+            row.extend(entries.map(|at| {
+                (
+                    self.graph.targets[at],
+                    calc!(self.probabilities[at] * chance),
+                )
+            }));
+        }
+        if choices.len() > 1 {
+            row.sort_by_key(|entry| entry.0);
+            let merged = |same: &[(u32, T)]| {
+                (
+                    same[0].0,
+                    accurate_sum(same.iter().map(|entry| entry.1.clone())),
+                )
+            };
+            *row = row.chunk_by(|a, b| a.0 == b.0).map(merged).collect();
+            row.sort_by(|a, b| b.1.order(&a.1));
+        }
     }
 
     /// The outcomes of a draw among pairs.

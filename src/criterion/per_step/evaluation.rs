@@ -1,9 +1,11 @@
 //! The criterion itself, and the evaluation of a stationary policy on its Markov chain.
 
+use super::asymptotic::asymptotic_variance;
 use super::chain::{for_chain, shares, visits};
 use super::costs::Costs;
 use super::notices::received;
 use super::problem::Presolved;
+use crate::criterion::interface::not_the_long_run;
 use crate::criterion::interface::{Criterion, Problem};
 use crate::lp::path::{Line, Target};
 use crate::monitor::Monitor;
@@ -44,20 +46,9 @@ impl<T: Number> PerStep<'_, T> {
             }
         }
     }
-}
 
-impl<T: Number> Criterion<T> for PerStep<'_, T> {
-    fn presolve(&self) -> Result<Box<dyn Problem<T> + '_>> {
-        Ok(Box::new(Presolved::new(
-            self.model,
-            self.settings,
-            self.monitor,
-        )?))
-    }
-
-    fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>> {
+    fn earnings_of(&self, chain: &Model<T>) -> Result<Earnings<T>> {
         self.model.refuse_lumps_at(&self.settings.objective)?;
-        let chain = &self.model.chain(policy, self.settings.rewards)?;
         let (settings, classes) = for_chain(chain, self.settings, self.monitor)?;
         let (measured, visited) = rayon::join(
             || self.measure(chain, &settings),
@@ -89,6 +80,28 @@ impl<T: Number> Criterion<T> for PerStep<'_, T> {
             occupancy_error_bound,
             effort: self.monitor.effort(),
         })
+    }
+}
+
+impl<T: Number> Criterion<T> for PerStep<'_, T> {
+    fn presolve(&self) -> Result<Box<dyn Problem<T> + '_>> {
+        Ok(Box::new(Presolved::new(
+            self.model,
+            self.settings,
+            self.monitor,
+        )?))
+    }
+
+    fn earnings(&self, policy: &RandomizedPolicy<T>) -> Result<Earnings<T>> {
+        self.earnings_of(&self.model.chain(policy, self.settings.rewards)?)
+    }
+
+    fn asymptotic_variance(&self, policy: &RandomizedPolicy<T>) -> Result<Option<T>> {
+        if self.settings.discount.is_some() {
+            return Err(not_the_long_run());
+        }
+        let chain = &self.model.chain(policy, self.settings.rewards)?;
+        asymptotic_variance(chain, &self.earnings_of(chain)?)
     }
 
     fn distribution(&self, policy: &RandomizedPolicy<T>) -> Result<Distribution<T>> {

@@ -10,6 +10,7 @@ mod problem;
 mod stationary;
 mod transient;
 
+#[cfg(feature = "cli")]
 pub(crate) use asymptotic::asymptotic_variance;
 pub use chain::state_values;
 pub(crate) use costs::Costs;
