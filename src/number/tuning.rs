@@ -73,6 +73,9 @@ pub(crate) const WARM_STATES: usize = 2_000_000;
 pub(crate) const PIVOTS_TO_WALK: usize = 1000;
 pub(crate) const PIVOTS_PER_PIECE: usize = 4;
 
+/// So many pieces repay the walk's factors even where they fill in, and single solves would iterate.
+pub(crate) const PIECES_TO_FACTORISE: usize = 12;
+
 /// LPs with fewer states are always factorised.
 pub(crate) const STATES_TO_ITERATE: usize = 200;
 

@@ -9,7 +9,7 @@ use crate::lp::path::{Change, Facing, Path, Solved, Target};
 use crate::model::reach::Recurrence;
 use crate::monitor::{Counter, Monitor};
 use crate::number::tolerance::{FIRST_CHECKPOINT, WARM_UP};
-use crate::number::tuning::PIVOTS_PER_PIECE;
+use crate::number::tuning::{PIECES_TO_FACTORISE, PIVOTS_PER_PIECE};
 use crate::{Error, Result};
 
 impl Adaptive {
@@ -158,7 +158,7 @@ impl Sampler<f64> for Adaptive {
             .iter()
             .filter(|change| visited.iter().any(|own| own[change.state as usize]))
             .count();
-        if changes.len() > PIVOTS_PER_PIECE * pieces || fills_in(graph, &left.policy)? {
+        if changes.len() > PIVOTS_PER_PIECE * pieces || (pieces < PIECES_TO_FACTORISE && fills_in(graph, &left.policy)?) {
             return Ok(None);
         }
         self.walk(
