@@ -119,7 +119,7 @@ pub(crate) const CERTAIN_SLOPE: f64 = 1e-11;
 pub(crate) const ANCHOR_LIMIT: f64 = 8.0;
 
 /// A pivot element outside [this, 1/this] loses too many digits in an update; the basis is factorised anew.
-pub(crate) const SAFE_PIVOT: f64 = 1e-4;
+pub(crate) const SAFE_PIVOT: f64 = 1e-6;
 
 /// Elimination loses digits in proportion to the time needed to reach the root. Past this many steps a more
 /// frequently visited root is sought.
