@@ -25,7 +25,7 @@ pub(super) fn add_multiple<T: Field, const N: usize>(
     factor: &T,
     values: &[T; N],
 ) {
-    if T::HARDWARE {
+    if T::IN_VECTORS {
         // On a copy, the compiler sees that it may use vectors.
         let mut own = sums.clone();
         for at in 0..N {

@@ -23,9 +23,20 @@ fn ordered_sum(a: f64, b: f64) -> Quad {
     Quad(sum, b - (sum - a))
 }
 
+/// The product of the high parts, and the rest of the whole product.
+#[inline(always)]
+fn two_product(Quad(a, a_low): Quad, Quad(b, b_low): Quad) -> Quad {
+    let product = a * b;
+    Quad(
+        product,
+        a_low.mul_add(b, a.mul_add(b_low, a.mul_add(b, -product))),
+    )
+}
+
 // Sums and products are spelled out because qd's are not inlined, and would stay out of the vector kernels.
 impl Field for Double {
     const EXACT: bool = false;
+    const IN_VECTORS: bool = true;
 
     #[inline(always)]
     fn zeroed() -> Self {
@@ -52,11 +63,17 @@ impl Field for Double {
 
     #[inline(always)]
     fn times(&self, other: &Self) -> Self {
-        let (Quad(a, a_low), Quad(b, b_low)) = (self.0, other.0);
-        let product = a * b;
-        let rest = a_low.mul_add(b, a.mul_add(b_low, a.mul_add(b, -product)));
+        let Quad(product, rest) = two_product(self.0, other.0);
         Self(ordered_sum(product, rest))
     }
+    /// Half the work of a product and a sum. Its error is small beside the terms, though not beside a sum that cancels.
+    #[inline(always)]
+    fn add_product(&mut self, left: &Self, right: &Self) {
+        let Quad(product, rest) = two_product(left.0, right.0);
+        let Quad(sum, lost) = two_sum(self.0.0, product);
+        self.0 = ordered_sum(sum, lost + (self.0.1 + rest));
+    }
+
     fn over(&self, other: &Self) -> Self {
         Self(self.0.div(other.0))
     }

@@ -57,6 +57,9 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     /// Whether this is `f64`. Code behind this test is compiled for no other type.
     const HARDWARE: bool = false;
 
+    /// Whether it is made of hardware floats, so that a product of several side by side costs less than a test for 0.
+    const IN_VECTORS: bool = Self::HARDWARE;
+
     /// 0. The name differs from `num_traits::Zero`, which users may ask of the same type.
     fn zeroed() -> Self;
     fn unit() -> Self;

@@ -158,7 +158,9 @@ impl Sampler<f64> for Adaptive {
             .iter()
             .filter(|change| visited.iter().any(|own| own[change.state as usize]))
             .count();
-        if changes.len() > PIVOTS_PER_PIECE * pieces || (pieces < PIECES_TO_FACTORISE && fills_in(graph, &left.policy)?) {
+        if changes.len() > PIVOTS_PER_PIECE * pieces
+            || (pieces < PIECES_TO_FACTORISE && fills_in(graph, &left.policy)?)
+        {
             return Ok(None);
         }
         self.walk(

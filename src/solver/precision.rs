@@ -187,7 +187,10 @@ impl Adaptive {
                 Outcome::Stalled => {
                     // A change of level costs a factorisation, so a quick relapse earns a longer stay.
                     patience = if steps < eased_at + 32 {
-                        2 * patience } else { (patience / 2).max(2) };
+                        2 * patience
+                    } else {
+                        (patience / 2).max(2)
+                    };
                     level += 1;
                 }
             }
