@@ -36,8 +36,9 @@ impl<T: Scalar> Ties<T> {
 
     /// Once a second pivot ties with the first, all the pairs that do, as the last pricing has them. They can enter
     /// one after the other without pricing the rest again. Where that would take longer than a block, there are none.
+    /// They are sought again whenever the pivots have doubled.
     pub fn others(&self, simplex: &Simplex<T>, scan: &Scan<T>) -> Vec<(usize, u32)> {
-        if T::EXACT || self.pivots == 0 || self.blocks > 0 || simplex.is_in_batch() {
+        if T::EXACT || !self.pivots.is_power_of_two() || self.blocks > 0 || simplex.is_in_batch() {
             return Vec::new();
         }
         let (graph, last) = (&simplex.tableau.lp.graph, self.last());
