@@ -1,11 +1,13 @@
 //! Policies as rows, as JSON and in words: plain, with memory, and randomised.
 
+use std::collections::hash_map::Entry;
 use std::io::{self, Write};
 use std::rc::Rc;
 
 use serde_json::{Value, json};
 
 use super::json::{Object, actions, inert, number};
+use super::sheet::csv_line;
 use super::{Cell, Context, Format};
 use crate::{Number, Policy, RandomizedPolicy};
 
@@ -114,20 +116,21 @@ pub fn json<T: Number>(policy: &Policy) -> Value {
 fn write_nodes<T: Number>(
     policy: &Policy,
     between: &str,
-    before: impl Fn(usize, &str) -> Vec<u8>,
-    after: impl Fn(&str) -> Vec<u8>,
+    before: &dyn Fn(usize, &str) -> io::Result<Vec<u8>>,
+    after: &dyn Fn(&str) -> io::Result<Vec<u8>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     let (mut text, mut head, mut tails) = (Vec::new(), None, foldhash::HashMap::default());
     let (mut lead, mut tail) = (Vec::new(), (std::ptr::null(), Rc::<[u8]>::from([])));
     for (index, (step, state, total, action)) in policy.nodes::<T>().enumerate() {
         if head.replace((step, state.as_ptr())) != head {
-            lead = [between.as_bytes(), &before(step, state)].concat();
+            lead = [between.as_bytes(), &before(step, state)?].concat();
         }
         if tail.0 != action.as_ptr() {
-            let known: &mut Rc<[u8]> = tails
-                .entry(action.as_ptr())
-                .or_insert_with(|| after(action).into());
+            let known: &Rc<[u8]> = match tails.entry(action.as_ptr()) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(room) => room.insert(after(action)?.into()),
+            };
             tail = (action.as_ptr(), known.clone());
         }
         text.extend(&lead[if index == 0 { between.len() } else { 0 }..]);
@@ -153,15 +156,12 @@ pub(super) fn describe<T: Number>(object: &mut Object, policy: &Policy) -> io::R
     }
     let (out, quote) = (object.name("policy")?, if T::EXACT { "\"" } else { "" });
     let before = |step, state: &str| {
-        format!(
-            "\n    {{\"step\":{step},\"state\":{},\"total\":{quote}",
-            inert(&state.into())
-        )
-        .into()
+        let state = inert(&state.into());
+        Ok(format!("\n    {{\"step\":{step},\"state\":{state},\"total\":{quote}").into())
     };
-    let after = |action: &str| format!("{quote},\"action\":{}}}", inert(&action.into())).into();
+    let after = |action: &str| Ok(format!("{quote},\"action\":{}}}", inert(&action.into())).into());
     write!(out, "[")?;
-    write_nodes::<T>(policy, ",", before, after, out)?;
+    write_nodes::<T>(policy, ",", &before, &after, out)?;
     write!(out, "\n  ]")
 }
 
@@ -223,6 +223,14 @@ pub fn write<T: Number>(
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
+    if policy.table.is_some() && format == Format::Csv && context.variables.is_empty() {
+        let before = |step: usize, state: &str| {
+            let line = csv_line(&[&step.to_string(), state, ""])?;
+            Ok(line.trim_ascii_end().to_vec())
+        };
+        out.write_all(&csv_line(header(policy))?)?;
+        return write_nodes::<T>(policy, "", &before, &|action| csv_line(&["", action]), out);
+    }
     context
         .sheet("policy", header(policy), rows(policy))
         .write(out, format)

@@ -96,6 +96,24 @@ impl<'a, T: Number> Cell<'a, T> {
     }
 }
 
+/// A closed pipe must stay the error that it is.
+fn failed(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
+    }
+}
+
+/// A line of CSV with these texts.
+pub(super) fn csv_line(texts: &[&str]) -> io::Result<Vec<u8>> {
+    let mut csv = csv::WriterBuilder::new()
+        .buffer_capacity(64)
+        .from_writer(Vec::new());
+    csv.write_record(texts.iter().map(|text| to_cell(text).into_owned()))
+        .map_err(failed)?;
+    csv.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
 pub struct Sheet<'a, T> {
     /// The name of the list in JSON.
     pub name: &'static str,
@@ -184,14 +202,11 @@ impl<'a, T: Number> Sheet<'a, T> {
 
     fn write_csv(self, out: &mut dyn Write) -> io::Result<()> {
         let (header, rows) = self.with_variables(false);
-        let (mut csv, mut field) = (csv::Writer::from_writer(out), Vec::new());
-        // A closed pipe must stay the error that it is.
-        let failed = |error: csv::Error| match error.into_kind() {
-            csv::ErrorKind::Io(cause) => cause,
-            other => io::Error::other(format!("{other:?}")),
-        };
-        csv.write_record(header.iter().map(|name| to_cell(name).into_owned()))
-            .map_err(failed)?;
+        out.write_all(&csv_line(
+            &header.iter().map(String::as_str).collect::<Vec<_>>(),
+        )?)?;
+        let mut csv = csv::Writer::from_writer(out);
+        let mut field = Vec::new();
         let mut record = csv::ByteRecord::new();
         for row in rows {
             record.clear();
