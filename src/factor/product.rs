@@ -2,10 +2,7 @@
 
 use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 
-use crate::number::tuning::PRODUCT_TO_SHARE;
-
-/// Each part of a shared product packs the columns anew, which takes as long as several columns of the target.
-const LEAST_WIDTH: usize = if cfg!(test) { 2 } else { 200 };
+use crate::number::tuning::{LEAST_WIDTH, PRODUCT_TO_SHARE};
 
 /// Adds `columns` × W to `target`. Both are stored by columns of this `height`, and `weight(i, j)` is W's entry in row i
 /// and column j.

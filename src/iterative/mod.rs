@@ -16,11 +16,9 @@ use crate::lp::OccupancyLp;
 use crate::lp::path::{Line, Solved, Target};
 use crate::monitor::{Counter, Monitor};
 use crate::number::tolerance::{PROBABILITY_ERROR, ROUGH_SHARE, SINGLE_CORRECTION, TIE_ROUNDOFFS};
+use crate::number::tuning::JACOBI_STEPS;
 use crate::number::{LONG_ROW, Scalar, worst};
 use crate::threads::kept_awake;
-
-/// The most steps of evaluation between two greedy steps.
-const STEPS: usize = 40;
 
 /// When to stop.
 pub(crate) struct Goal {
@@ -203,7 +201,7 @@ impl<'a> Iteration<'a> {
             });
         let (mut spread, mut gain) = (first, rotated(*mix, potentials[count]));
         correction.changes.fill([0.0; 2]);
-        for _ in 0..STEPS {
+        for _ in 0..JACOBI_STEPS {
             let middle = [0, 1].map(|part| spread.middle(part) as f32);
             spread = correction.step(self.lp, self.hub, middle, damping);
             gain = [0, 1].map(|part| gain[part] + f64::from(middle[part]));

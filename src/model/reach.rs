@@ -2,9 +2,7 @@
 
 use super::components::recurrent_classes;
 use super::{Graph, differing};
-
-/// Following more changes than this takes longer than finding the classes anew.
-const CHANGES_TO_FOLLOW: usize = 4;
+use crate::number::tuning::CHANGES_TO_FOLLOW;
 
 /// The recurrent states of a policy that changes little from one use to the next.
 #[derive(Default)]

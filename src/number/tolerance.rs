@@ -196,6 +196,9 @@ pub(crate) const WORSE_GAIN: f64 = 1e-6;
 /// Value iteration passes the fall of a potential on once it has grown by this share.
 pub(crate) const UNTOLD_FALL: f64 = 1e-3;
 
+/// There, another action must bring a fall that is greater by this share. Rounding alone would make ties take turns.
+pub(crate) const GREATER_FALL: f64 = 1e-9;
+
 /// While the rounding of the potentials is below this, policy iteration may update its basis in place.
 pub(crate) const WELL_CONDITIONED: f64 = 1e-10;
 

@@ -51,6 +51,21 @@ pub(crate) const IDLE_SWEEPS_SHARE: usize = 12;
 /// A product of fewer multiplications is not worth a second thread.
 pub(crate) const PRODUCT_TO_SHARE: usize = if cfg!(test) { 1000 } else { 8_000_000 };
 
+/// Each part of a shared product packs the columns anew, which takes as long as several columns of the target.
+pub(crate) const LEAST_WIDTH: usize = if cfg!(test) { 2 } else { 200 };
+
+/// The most Jacobi steps between two greedy steps. By then single precision is used up, or the chain mixes slowly.
+pub(crate) const JACOBI_STEPS: usize = 40;
+
+/// A solve that factorises takes as long as this many pivots, and a solve by iteration as long as this few that iterate.
+pub(crate) const PIVOTS_PER_SOLVE: [f64; 2] = [200.0, 4.0];
+
+/// Following more changes of action than this takes longer than finding the recurrent classes anew.
+pub(crate) const CHANGES_TO_FOLLOW: usize = 4;
+
+/// Exact bases that are proven together. More share more work, and hold more memory.
+pub(crate) const PROVEN_TOGETHER: usize = 128;
+
 /// Up to this many pairs, a single solve goes on for savings that the error bound can absorb. In a large grid those can
 /// take most of the rounds.
 const PAIRS_TO_IDLE: usize = 5000;

@@ -10,11 +10,9 @@ use crate::factor::{Factoriser, Purpose};
 use crate::lp::OccupancyLp;
 use crate::lp::path::{Change, Cursor, Facing, Line, Path, Solved, Step, Target, Window};
 use crate::monitor::Monitor;
+use crate::number::tuning::PROVEN_TOGETHER;
 use crate::number::{Field, Scalar};
 use crate::simplex::{Limits, Simplex, Walk};
-
-/// Bases proven together. More share more work, and hold more memory.
-const BATCH: usize = 128;
 
 type Fraction = BigRational;
 
@@ -100,8 +98,8 @@ impl Exact {
         let mut cursor = Cursor::new(&guide);
         let mut path = Path::starting(guide.first.clone());
         let mut reached = window.from.clone();
-        for first in (0..guide.steps.len()).step_by(BATCH) {
-            let steps = first..guide.steps.len().min(first + BATCH);
+        for first in (0..guide.steps.len()).step_by(PROVEN_TOGETHER) {
+            let steps = first..guide.steps.len().min(first + PROVEN_TOGETHER);
             let policies: Vec<Vec<u32>> =
                 steps.map(|step| cursor.policy_of(step).to_vec()).collect();
             for (proven, policy) in self

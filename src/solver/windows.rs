@@ -12,7 +12,7 @@ use crate::model::components::recurrent_classes;
 use crate::monitor::Monitor;
 use crate::number::tolerance::FIRST_CHECKPOINT;
 use crate::number::tuning::{
-    ENTRIES_PER_SOLVE, FACTORISATIONS_PER_PIECE, PAIRS_TO_SPLIT, RARELY_VISITED,
+    ENTRIES_PER_SOLVE, FACTORISATIONS_PER_PIECE, PAIRS_TO_SPLIT, PIVOTS_PER_SOLVE, RARELY_VISITED,
 };
 use crate::{Base, Error, Result};
 
@@ -84,9 +84,6 @@ fn bases(lp: &OccupancyLp<f64>, window: &Window<f64>, parts: usize) -> Vec<f64> 
         splits
     }
 }
-
-/// A solve that factorises takes as long as this many pivots, and a solve by iteration as long as this few that iterate.
-const PIVOTS_PER_SOLVE: [f64; 2] = [200.0, 4.0];
 
 /// Whether solves find a path within the gap `allowed` sooner than the walk finds every piece, from a policy of the warm-up.
 ///

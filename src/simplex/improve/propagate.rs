@@ -10,7 +10,7 @@
 use std::collections::VecDeque;
 
 use crate::model::Graph;
-use crate::number::tolerance::{SMALLER_LOSS, UNTOLD_FALL};
+use crate::number::tolerance::{GREATER_FALL, UNTOLD_FALL};
 use crate::number::tuning::IDLE_SWEEPS_SHARE;
 
 pub(super) struct Propagation<'a> {
@@ -46,7 +46,7 @@ impl Propagation<'_> {
             let own = self
                 .fall(state, held, advantages[held], &falls)
                 .min(falls[state]);
-            let mut best = (own - self.negligible - SMALLER_LOSS * own.abs(), held);
+            let mut best = (own - self.negligible - GREATER_FALL * own.abs(), held);
             for pair in graph.pairs(state).filter(|&pair| pair != held) {
                 let fall = self.fall(state, pair, advantages[pair], &falls);
                 best = if fall < best.0 { (fall, pair) } else { best };
