@@ -125,12 +125,21 @@ impl<'a, T: Number> Choices<'a, T> {
         self.branches.clear();
     }
 
-    pub fn choice(&mut self, name: &str, paid: Paid<T>, line: u64) {
-        let name = if matches!(name, "" | "__NOLABEL__") {
+    /// The number of an action's name, or `NONE` if it has none.
+    pub fn action(&mut self, name: &str) -> u32 {
+        if matches!(name, "" | "__NOLABEL__") {
             NONE
         } else {
             self.outcomes.actions.intern(name)
-        };
+        }
+    }
+
+    pub fn choice(&mut self, name: &str, paid: Paid<T>, line: u64) {
+        let name = self.action(name);
+        self.numbered_choice(name, paid, line);
+    }
+
+    pub fn numbered_choice(&mut self, name: u32, paid: Paid<T>, line: u64) {
         self.choices.push(Choice {
             name,
             paid,

@@ -22,28 +22,27 @@ pub(super) fn column(line: &str, part: &str) -> usize {
 /// A count or an index.
 #[inline]
 pub(super) fn whole<'a>(text: &'a str, what: &str) -> Result<usize, Flaw<'a>> {
-    if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return Err((
-            text,
-            format!(
-                "the {what} {} is not a whole number, 0 or more",
-                quoted(text)
-            ),
-        ));
+    let value = text.bytes().try_fold(0, |value: usize, byte| {
+        let digit = byte.is_ascii_digit().then(|| usize::from(byte - b'0'))?;
+        Some(value.saturating_mul(10).saturating_add(digit))
+    });
+    match value.filter(|_| !text.is_empty()) {
+        Some(value @ ..=MAX_OUTCOMES) => Ok(value),
+        value => Err(not_whole(text, what, value.is_some())),
     }
-    let value = text.parse().ok().filter(|&value| value <= MAX_OUTCOMES);
-    value.ok_or_else(|| {
-        (
-            text,
-            format!(
-                "the {what} {} is beyond the limit of {MAX_OUTCOMES}",
-                quoted(text)
-            ),
-        )
-    })
+}
+
+#[cold]
+fn not_whole<'a>(text: &'a str, what: &str, is_too_large: bool) -> Flaw<'a> {
+    let cause = match is_too_large {
+        true => format!("is beyond the limit of {MAX_OUTCOMES}"),
+        false => "is not a whole number, 0 or more".to_owned(),
+    };
+    (text, format!("the {what} {} {cause}", quoted(text)))
 }
 
 /// The index of one of `count` states.
+#[inline]
 pub(super) fn state<'a>(text: &'a str, count: Option<usize>) -> Result<usize, Flaw<'a>> {
     match (whole(text, "state")?, count) {
         (state, Some(count)) if state >= count => Err((
@@ -129,14 +128,20 @@ impl<V: Clone> Known<V> {
     const CAPACITY: usize = 4096;
 
     #[inline]
-    pub fn get<E>(&mut self, text: &str, read: impl FnOnce() -> Result<V, E>) -> Result<V, E> {
-        if let Some(known) = self.0.get(text) {
-            return Ok(known.clone());
-        }
-        let value = read()?;
+    pub fn find(&self, text: &str) -> Option<V> {
+        self.0.get(text).cloned()
+    }
+
+    pub fn remember(&mut self, text: &str, value: V) -> V {
         if self.0.len() < Self::CAPACITY {
             self.0.insert(text.into(), value.clone());
         }
-        Ok(value)
+        value
+    }
+
+    #[inline]
+    pub fn get<E>(&mut self, text: &str, read: impl FnOnce() -> Result<V, E>) -> Result<V, E> {
+        self.find(text)
+            .map_or_else(|| Ok(self.remember(text, read()?)), Ok)
     }
 }

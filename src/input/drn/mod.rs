@@ -8,6 +8,7 @@ pub(super) use preamble::recognise;
 use preamble::{Kind, Parsed, Preamble};
 
 use super::choices::{Choices, Paid, Picked};
+use super::records::trimmed;
 use super::source::Source;
 use super::tokens::{self, Known};
 use crate::error::{Fault, Faults, quoted};
@@ -46,6 +47,28 @@ fn uncommented(text: &str) -> &str {
         .map_or(text, |at| text[..at].trim_end())
 }
 
+/// The states that were listed. Most files list them in order.
+#[derive(Default)]
+struct Seen {
+    in_order: usize,
+    others: foldhash::HashSet<usize>,
+}
+
+impl Seen {
+    /// False if it was seen before.
+    fn insert(&mut self, state: usize) -> bool {
+        if state == self.in_order && self.others.is_empty() {
+            self.in_order += 1;
+            return true;
+        }
+        state >= self.in_order && self.others.insert(state)
+    }
+
+    fn len(&self) -> usize {
+        self.in_order + self.others.len()
+    }
+}
+
 struct Body<'a, T> {
     model: Choices<'a, T>,
     preamble: Preamble,
@@ -54,9 +77,11 @@ struct Body<'a, T> {
     places: Option<(usize, usize, Option<usize>)>,
     rewards: Known<Paid<T>>,
     probabilities: Known<T>,
+    /// The name and the rewards of a choice, by all that follows `action`.
+    actions: Known<(u32, Paid<T>)>,
     /// The state being read.
     state: Option<(usize, Paid<T>)>,
-    seen: foldhash::HashSet<usize>,
+    seen: Seen,
     choice_count: usize,
     initial: Vec<usize>,
     /// Each state's valuation as it stands.
@@ -157,6 +182,28 @@ impl<T: Number> Body<'_, T> {
         Ok(())
     }
 
+    /// A faulty line begins a choice too, so that its outcomes are not out of place.
+    fn begin_choice<'a>(&mut self, rest: &'a str, number: u64) -> Parsed<'a> {
+        self.choice_count += 1;
+        let (name, paid) = match self.actions.find(rest) {
+            Some(known) => known,
+            None => {
+                // A name may begin with slashes, and the reward after it still counts.
+                let own = if rest.starts_with("//") {
+                    rest
+                } else {
+                    uncommented(rest)
+                };
+                let (name, paid) = bracket(own)
+                    .and_then(|(name, list, _)| Ok((name, self.paid(list)?)))
+                    .inspect_err(|_| self.model.choice(own, Paid::nothing(), number))?;
+                self.actions.remember(rest, (self.model.action(name), paid))
+            }
+        };
+        self.model.numbered_choice(name, paid, number);
+        Ok(())
+    }
+
     fn line<'a>(&mut self, text: &'a str, number: u64) -> Parsed<'a> {
         let after = |word: &str| {
             text.strip_prefix(word)
@@ -177,17 +224,7 @@ impl<T: Number> Body<'_, T> {
         } else if let Some(rest) = after("state") {
             self.begin_state(rest)?;
         } else if let Some(rest) = after("action").filter(|_| self.state.is_some()) {
-            // A name may begin with slashes, and the reward after it still counts.
-            let own = if rest.starts_with("//") {
-                rest
-            } else {
-                uncommented(rest)
-            };
-            let parts = bracket(own).and_then(|(name, list, _)| Ok((name, self.paid(list)?)));
-            let (name, paid) = parts.clone().unwrap_or_else(|_| (own, Paid::nothing()));
-            self.model.choice(name, paid, number);
-            self.choice_count += 1;
-            parts?;
+            self.begin_choice(rest, number)?;
         } else if let Some(at) = text
             .bytes()
             .position(|byte| byte == b':')
@@ -279,6 +316,7 @@ pub(super) fn read<T: Number>(
         places,
         rewards,
         probabilities,
+        actions: Known::default(),
         state,
         seen,
         choice_count,
@@ -288,7 +326,7 @@ pub(super) fn read<T: Number>(
     };
     let mut faults = Faults::default();
     while let Some((line, number)) = source.next_line()?.filter(|_| body.fatal.is_none()) {
-        let text = line.trim();
+        let text = trimmed(line.trim_ascii());
         if !text.is_empty()
             && let Err((part, message)) = body.line(text, number)
         {
