@@ -115,6 +115,9 @@ pub(crate) const STATES_TO_MERGE: usize = 1000;
 /// Looking at fewer of them is not worth a second thread.
 pub(crate) const STATES_TO_SHARE: usize = 2000;
 
+/// If more than one in so many states change their class, looking at all is quicker than finding their predecessors.
+pub(crate) const MOVED_SHARE: usize = 6;
+
 /// Policy iteration on the losses has this many rounds. Each one improves, so stopping early is safe.
 pub(crate) const MAX_ROUNDS: usize = 50;
 

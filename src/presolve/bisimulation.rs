@@ -14,7 +14,7 @@ use crate::Number;
 use crate::model::components::NONE;
 use crate::model::{Graph, Groups, Labels, Model, Payments};
 use crate::number::accurate_sum;
-use crate::number::tuning::STATES_TO_SHARE;
+use crate::number::tuning::{MOVED_SHARE, STATES_TO_SHARE};
 
 /// A model with one state for each class of bisimilar states.
 pub(crate) struct Merged<T> {
@@ -31,11 +31,25 @@ fn mix(a: u64, b: u64) -> u64 {
     FixedState::default().hash_one((a, b))
 }
 
+/// So many items are compared with each other sooner than they are sorted.
+const FEW: usize = 8;
+
+#[inline(always)]
+fn has_repeats<V, K: Eq>(items: &[V], key: impl Fn(&V) -> K) -> bool {
+    (1..items.len()).any(|at| {
+        items[..at]
+            .iter()
+            .any(|other| key(other) == key(&items[at]))
+    })
+}
+
 /// A hash of a set of hashes, in whatever order and however often each comes.
 fn of_set(hashes: &mut Vec<u64>) -> u64 {
-    hashes.sort_unstable();
-    hashes.dedup();
-    hashes.drain(..).fold(0, mix)
+    if hashes.len() > FEW || has_repeats(hashes, |&hash| hash) {
+        hashes.sort_unstable();
+        hashes.dedup();
+    }
+    hashes.drain(..).fold(0, u64::wrapping_add)
 }
 
 struct Refinement<'a, T> {
@@ -73,14 +87,32 @@ impl<T: Number> Refinement<'_, T> {
         entries
     }
 
-    /// It leaves the pair's row in `entries`.
+    /// A hash of what a pair pays and of its [row](Self::row). `entries` is room to work in.
+    #[inline]
     fn pair_hash(&self, pair: usize, entries: &mut Vec<(u32, T)>) -> u64 {
-        let mut hasher = FixedState::with_seed(self.paid[pair]).build_hasher();
-        for (class, chance) in self.row(pair, entries) {
+        let add = |sum: u64, (class, chance): (u32, &T)| {
+            let mut hasher = FixedState::default().build_hasher();
             class.hash(&mut hasher);
             chance.feed(&mut hasher);
-        }
-        hasher.finish()
+            sum.wrapping_add(hasher.finish())
+        };
+        let graph = &self.model.graph;
+        let (nexts, class) = (graph.successors(pair), |&next: &u32| {
+            self.classes[next as usize]
+        });
+        let row = if nexts.len() > FEW || has_repeats(nexts, class) {
+            self.row(pair, entries)
+                .iter()
+                .map(|(class, chance)| (*class, chance))
+                .fold(0, add)
+        } else {
+            nexts
+                .iter()
+                .map(class)
+                .zip(&self.model.probabilities[graph.entries(pair)])
+                .fold(0, add)
+        };
+        mix(self.paid[pair], row)
     }
 
     /// Splits the classes until their states' hashes agree. Only the predecessors of a state that changed its class
@@ -93,7 +125,6 @@ impl<T: Number> Refinement<'_, T> {
         let (mut pending, mut is_pending): (Vec<u32>, _) =
             ((0..count as u32).collect(), vec![false; count]);
         while !pending.is_empty() {
-            pending.sort_unstable();
             let sign = |(hashes, entries): &mut (Vec<u64>, Vec<(u32, T)>), &state: &u32| {
                 hashes.extend(
                     graph
@@ -107,10 +138,7 @@ impl<T: Number> Refinement<'_, T> {
                 .with_min_len(STATES_TO_SHARE)
                 .map_init(Default::default, sign)
                 .collect();
-            pending
-                .drain(..)
-                .for_each(|state| is_pending[state as usize] = false);
-            signed.sort_unstable();
+            signed.par_sort_unstable_by_key(|own| u128::from(own.0) << 64 | u128::from(own.1));
             let mut moved = Vec::new();
             for class in signed.chunk_by(|a, b| a.0 == b.0) {
                 let (old, groups) = (class[0].0 as usize, || class.chunk_by(|a, b| a.1 == b.1));
@@ -133,18 +161,31 @@ impl<T: Number> Refinement<'_, T> {
             if sizes.len() > most {
                 return None;
             }
-            for &(_, state) in moved
-                .iter()
-                .flat_map(|&state| graph.predecessors(state as usize))
-            {
-                if sizes[self.classes[state as usize] as usize] > 1
-                    && !std::mem::replace(&mut is_pending[state as usize], true)
-                {
-                    pending.push(state);
-                }
-            }
+            pending = self.to_look_at(&moved, &sizes, &mut is_pending);
         }
         Some(sizes.len())
+    }
+
+    /// The states whose hashes may have changed, ascending. `marks` are false, and are left so.
+    fn to_look_at(&self, moved: &[u32], sizes: &[usize], marks: &mut [bool]) -> Vec<u32> {
+        let can_split = |&state: &u32| sizes[self.classes[state as usize] as usize] > 1;
+        if MOVED_SHARE * moved.len() > marks.len() {
+            return (0..marks.len() as u32).filter(can_split).collect();
+        }
+        let before = moved
+            .iter()
+            .flat_map(|&state| self.model.graph.predecessors(state as usize));
+        let is_new = |&state: &u32| !std::mem::replace(&mut marks[state as usize], true);
+        let mut pending: Vec<u32> = before
+            .map(|own| own.1)
+            .filter(can_split)
+            .filter(is_new)
+            .collect();
+        pending.sort_unstable();
+        pending
+            .iter()
+            .for_each(|&state| marks[state as usize] = false);
+        pending
     }
 
     /// Whether two pairs truly pay alike, whatever their hashes say.
@@ -224,6 +265,7 @@ impl<T: Number> Merged<T> {
                 if hashes[begin..].contains(&hash) {
                     continue;
                 }
+                own.row(pair, &mut row);
                 rows.push(row.clone());
                 row.sort_by(|a, b| b.1.order(&a.1));
                 merged.push_pair(&row.iter().map(|entry| entry.0).collect::<Vec<_>>());
@@ -240,7 +282,9 @@ impl<T: Number> Merged<T> {
                 merged.pairs(own.classes[*state as usize] as usize),
             );
             theirs.into_iter().position(|twin| {
-                hashes[twin] == hash && own.pay_alike(pair, originals[twin]) && *row == rows[twin]
+                hashes[twin] == hash
+                    && own.pay_alike(pair, originals[twin])
+                    && own.row(pair, row) == rows[twin]
             })
         };
         let owners: Vec<u32> = (0..count)
