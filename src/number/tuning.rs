@@ -97,6 +97,9 @@ pub(crate) const STATES_TO_ITERATE: usize = 200;
 /// Finding a piece by blocks takes two solves, of about this many factorisations together.
 pub(crate) const FACTORISATIONS_PER_PIECE: usize = 8;
 
+/// However cheap its factors, a round of policy iteration takes as long as this many pivots of a walk.
+pub(crate) const PIVOTS_PER_ROUND: usize = 24;
+
 /// Where a policy keeps visiting fewer than one in this many states, the walk is not even tried.
 pub(crate) const RARELY_VISITED: usize = 24;
 

@@ -9,7 +9,7 @@ use crate::certify::CertifiedPath;
 use crate::lp::path::{Line, Step};
 use crate::monitor::{Counter, Forecast};
 use crate::number::Scalar;
-use crate::number::tuning::PIVOTS_PER_FORECAST;
+use crate::number::tuning::{PIVOTS_PER_FORECAST, PIVOTS_PER_ROUND};
 
 /// Why a walk returned.
 #[derive(Debug, PartialEq)]
@@ -329,10 +329,13 @@ impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
         // No true walk is this long; rounding is keeping it going.
         let is_endless =
             !T::EXACT && self.steps > 1_000_000 + 1000 * self.simplex.tableau.lp.columns.len();
-        if self.limits.factorisations_per_piece.is_some_and(|most| {
-            self.pivots / self.simplex.factoriser.updates + self.simplex.rounds
-                >= most * (self.pieces + 1)
-        }) {
+        let spent = self.pivots / self.simplex.factoriser.updates.max(PIVOTS_PER_ROUND)
+            + self.simplex.rounds;
+        if self
+            .limits
+            .factorisations_per_piece
+            .is_some_and(|most| spent >= most * (self.pieces + 1))
+        {
             Some(Outcome::Degenerate)
         } else if self
             .limits
