@@ -39,7 +39,7 @@ fn shortest(steps: &Groups<(u32, u32)>, sources: impl Iterator<Item = u32>) -> V
 impl Episode {
     /// The sign of the rewards, if they are whole numbers of one sign in an endless plain sum.
     pub fn sign(&self) -> Option<f32> {
-        let [loses, gains] = self.reach(None).map(|total| total != 0.0);
+        let [loses, gains] = self.loses_and_gains();
         (self.is_lattice && self.runs.horizon.is_none() && loses != gains).then_some(if gains {
             1.0
         } else {

@@ -245,6 +245,11 @@ impl Episode {
         self.runs.start.iter().map(outcome).collect()
     }
 
+    /// Whether some reward is below 0, and whether some is above.
+    pub fn loses_and_gains(&self) -> [bool; 2] {
+        self.reach(None).map(|total| total != 0.0)
+    }
+
     /// Bounds on the total of so many steps, or of all.
     pub fn reach(&self, steps: Option<usize>) -> [f64; 2] {
         let gamma = self.runs.gamma;

@@ -145,7 +145,7 @@ impl<P: Payoff> Recursion<'_, P> {
                 || work > settling.work
         };
         // Rewards of one sign move the target one way, so each layer can be finished before the next is begun.
-        let [loses, gains] = episode.reach(None).map(|total| total != 0.0);
+        let [loses, gains] = episode.loses_and_gains();
         let (is_ordered, onward) = (
             gamma == 1.0 && !(loses && gains),
             episode.rewards_that_lead_on(),
