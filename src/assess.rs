@@ -70,7 +70,9 @@ pub(crate) fn assess<T: Number>(
         .values
         .then(|| state_values(model, policy, settings))
         .transpose()?;
-    let is_needed = asked.cvar.is_some() || settings.horizon.is_some();
+    let mut earnings = earnings(model, policy, settings)?;
+    // Where there is no occupancy to show, the distribution is shown.
+    let is_needed = asked.cvar.is_some() || earnings.occupancy.is_empty();
     let distribution = is_needed
         .then(|| distribution(model, policy, settings))
         .transpose()?;
@@ -84,7 +86,6 @@ pub(crate) fn assess<T: Number>(
         .runs
         .map(|runs| simulate(model, policy, runs, settings))
         .transpose()?;
-    let mut earnings = earnings(model, policy, settings)?;
     let asymptotic = Asymptotic::of(settings, || {
         asymptotic_variance(&model.chain(policy, settings.rewards)?, &earnings)
     })?;

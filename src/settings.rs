@@ -332,6 +332,11 @@ impl<T: Number> Settings<T> {
         }
     }
 
+    /// The number of steps of a total, if it is finite.
+    pub(crate) fn steps(&self) -> Option<usize> {
+        self.horizon.and_then(Horizon::steps)
+    }
+
     pub(crate) fn is_long_run(&self) -> bool {
         self.horizon.is_none() && self.discount.is_none()
     }
@@ -391,8 +396,7 @@ impl<T: Number> Settings<T> {
             return refuse("the window is empty: its lower end must be less than its upper end");
         }
         if self
-            .horizon
-            .and_then(Horizon::steps)
+            .steps()
             .is_some_and(|steps| !(1..=MAX_HORIZON).contains(&steps))
         {
             return refuse(&format!(

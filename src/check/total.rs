@@ -38,7 +38,7 @@ fn simulation<T: Number>(
     let policy = (&curve.optimum().policy).into();
     let (own, runs) = (
         distribution(model, &policy, settings)?,
-        RUNS.min(100 + 1_000 * RUNS / settings.horizon.and_then(|own| own.steps()).unwrap_or(1)),
+        RUNS.min(100 + 1_000 * RUNS / settings.steps().unwrap_or(1)),
     );
     let (seen, mean, variance) = (
         simulate(model, &policy, runs, settings)?,

@@ -58,10 +58,8 @@ pub fn write<T: Number>(
     out: &mut dyn Write,
     format: Format,
 ) -> io::Result<()> {
-    match (
-        format,
-        context.settings.horizon.and(found.distribution.as_ref()),
-    ) {
+    let has_chain = !found.earnings.classes.is_empty();
+    match (format, found.distribution.as_ref().filter(|_| !has_chain)) {
         (Format::Json, _) => {}
         (_, Some(outcomes)) => return total::write(context, outcomes, out, format),
         (_, None) => return write_states(context, given, found, out, format),
@@ -87,7 +85,7 @@ pub fn write<T: Number>(
         object.field("cvar_error_bound", *error)?;
     }
     total::describe(&mut object, found.distribution.as_ref())?;
-    if context.settings.horizon.is_none() {
+    if has_chain {
         object.field("occupancy_error_bound", own.occupancy_error_bound)?;
         let labels = |class: &Vec<usize>| {
             class
@@ -174,7 +172,7 @@ pub fn summary<T: Number>(
             ),
         )
     }));
-    if context.settings.horizon.is_none() {
+    if !own.classes.is_empty() {
         let transient = own.occupancy.len() - own.classes.iter().map(Vec::len).sum::<usize>();
         let classes = counted(own.classes.len(), "recurrent class", "recurrent classes");
         lines.push((

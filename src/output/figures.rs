@@ -165,12 +165,7 @@ pub fn curve<T: Number>(
             end(&pieces[pieces.len() - 1].y_to, f64::INFINITY),
         ],
     };
-    let size = curve.units.scale.unit.to_float()
-        * context
-            .settings
-            .horizon
-            .and_then(|own| own.steps())
-            .unwrap_or(1) as f64;
+    let size = curve.units.scale.unit.to_float() * context.settings.steps().unwrap_or(1) as f64;
     // Policies that pay a penalty would squeeze the rest into one pixel.
     let means = sketch
         .pieces

@@ -260,6 +260,8 @@ impl Listing<'_> {
             in_full,
             optimal,
         } = self;
+        let first = whole(0);
+        let has_memory = first.as_ref().is_some_and(Policy::has_memory);
         let (mut policy, mut places) = (Vec::new(), std::collections::HashMap::new());
         let of_policy = move |(index, mut changes): (usize, Vec<(_, _)>)| {
             if in_full {
@@ -274,7 +276,7 @@ impl Listing<'_> {
                 .into_iter()
                 .map(|(state, action): (&str, &str)| vec![Cell::text(state), Cell::text(action)])
                 .collect();
-            if let Some(policy) = context.settings.horizon.and_then(|_| whole(index)) {
+            if let Some(policy) = has_memory.then(|| whole(index)).flatten() {
                 own.extend(
                     rows(&policy).map(|row| row.into_iter().map(Cell::into_owned).collect()),
                 );
@@ -288,7 +290,7 @@ impl Listing<'_> {
                     .collect()
             })
         };
-        let columns = whole(0).as_ref().map_or(&["state", "action"][..], header);
+        let columns = first.as_ref().map_or(&["state", "action"][..], header);
         let header = match optimal {
             Some(_) => [&["piece"], columns, &["optimal"]].concat(),
             None => [&["point"], columns].concat(),

@@ -88,11 +88,7 @@ pub fn summary<T: Number>(
         [0, outcomes.outcomes.len() - 1].map(|at| context.shown(&outcomes.outcomes[at].0));
     let chance = rounded(unfinished.to_float(), 4);
     let can_end = (0..context.model.states().len()).any(|state| context.model.is_end(state));
-    let running = can_end
-        && context
-            .settings
-            .horizon
-            .is_some_and(|own| own.steps().is_some());
+    let running = can_end && context.settings.steps().is_some();
     let running = if running {
         format!("; the episode is still running at the end with chance {chance}")
     } else {

@@ -124,7 +124,7 @@ fn nodes_met<T: Number>(
         .flatten()
         .map(|(state, chance)| (0, state, *target, chance.to_float()))
         .collect();
-    let (steps, mut nodes) = (settings.horizon.and_then(|own| own.steps()), Vec::new());
+    let (steps, mut nodes) = (settings.steps(), Vec::new());
     // With a discount, targets run away at the rate at which steps stop counting.
     let last = steps.unwrap_or(if gamma < 1.0 {
         (1.5 / (1.0 - gamma)).ceil() as usize

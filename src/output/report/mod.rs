@@ -203,7 +203,7 @@ fn data<T: Number>(context: &Context<T>, curve: &Curve<T>, contents: &Contents<T
         "beta": contents.beta,
         "digits": context.digits() - 3,
         "centre": scale.centre.to_float(),
-        "halfRange": size.to_float() * context.settings.horizon.and_then(|own| own.steps()).unwrap_or(1).max(1) as f64,
+        "halfRange": size.to_float() * context.settings.steps().unwrap_or(1) as f64,
         "quantity": context.quantity(),
         "states": shown(&labels.states),
         "valuations": shown(&labels.valuations),
