@@ -75,7 +75,8 @@ fn choose(
     let (states, transitions) = (rows.len(), rows.items.len());
     let order = match by_feedback {
         Some(order)
-            if order.work <= ORDERING_WORK * transitions as f64
+            if order.work + ENTRY_WORK * order.entries as f64
+                <= ORDERING_WORK * transitions as f64
                 || order.work <= guessed_work(rows) =>
         {
             order
