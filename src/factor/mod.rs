@@ -15,6 +15,8 @@ mod restriction;
 mod rooted;
 mod sparse;
 mod tableau;
+#[cfg(test)]
+mod tests;
 mod triangle;
 
 pub(crate) use basis::{Basis, Factors, Lanes, Solutions, TOGETHER};

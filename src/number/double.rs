@@ -120,3 +120,38 @@ impl Scalar for Double {
         self.0.0.is_finite() && self.0.1.is_finite()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use num_rational::BigRational;
+
+    use super::{Double, Field, Scalar};
+
+    #[test]
+    fn a_product_is_added_to_within_the_rounding_of_its_terms() {
+        let exact = |own: Double| {
+            BigRational::from_float(own.0.0).unwrap() + BigRational::from_float(own.0.1).unwrap()
+        };
+        let ratio = |above: i32, below: i32| {
+            Double::from_float(above.into()).over(&Double::from_float(below.into()))
+        };
+        for at in 1..200 {
+            let (left, right) = (ratio(at, 7), ratio(3 - at, 11 + at));
+            for before in [
+                ratio(1, at),
+                ratio(at * (at - 3), 7 * (11 + at)),
+                Double::zeroed(),
+            ] {
+                let mut sum = before;
+                sum.add_product(&left, &right);
+                let product = exact(left) * exact(right);
+                let terms = exact(before).magnitude() + product.magnitude();
+                let error = exact(sum) - exact(before) - product;
+                assert!(
+                    error.magnitude() <= terms * exact(Double::roundoff()),
+                    "{at}"
+                );
+            }
+        }
+    }
+}

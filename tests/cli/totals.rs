@@ -91,3 +91,28 @@ fn a_discounted_cvar_gives_no_mean_away_where_no_shortfall_is_left() {
     assert_near(&found["cvar"], 0.0);
     assert_near(&found["mean"], 0.5 * (10.0 + 2.0));
 }
+
+#[test]
+fn a_table_of_nodes_keeps_awkward_labels_in_csv() {
+    let desk = Desk::new();
+    desk.write(
+        "odd.csv",
+        "state,action,next_state,probability,reward\n\
+         \"a, \"\"b\"\"\",=go,c,0.5,1\n\
+         \"a, \"\"b\"\"\",=go,c,0.5,2\n\
+         c,\"x,y\",c,1,0\n",
+    );
+    let question = "odd.csv --start uniform --horizon 2";
+    desk.ok(&format!("solve {question} -o policy.csv"));
+    assert_eq!(
+        desk.read("policy.csv"),
+        "step,state,total,action\n\
+         0,\"a, \"\"b\"\"\",0,'=go\n\
+         0,c,0,\"x,y\"\n\
+         1,c,0,\"x,y\"\n\
+         1,c,1,\"x,y\"\n\
+         1,c,2,\"x,y\"\n"
+    );
+    let own = desk.json(&format!("evaluate {question} --policy policy.csv"));
+    assert_near(&own["mean"], 0.75);
+}

@@ -120,6 +120,7 @@ fn drn_that_is_unsupported_or_broken_is_refused() {
             "@nr_states is 3, but the file has 2",
         ),
         ("state 2", "state 1", "listed twice"),
+        ("state 1", "state 2", "listed twice"),
         ("\t\t1 : 1\n", "", "sum to 0"),
         ("\n3\n", "\n400000000\n", "@nr_states is 400000000"),
         ("\n3\n", "\n99999999999999999999999\n", "beyond the limit"),

@@ -2,7 +2,7 @@
 //!
 //! Within a narrow window of λ nearly every state keeps its action. So the walk goes ahead on a small tableau, of the
 //! pairs whose critical points are near. Nothing of that is trusted: every basis that it predicts is priced in the whole
-//! LP, seven in one pass, and gets the same certificate as any other. The batch ends where another pair enters first.
+//! LP, fifteen in one pass, and gets the same certificate as any other. The batch ends where another pair enters first.
 
 mod lanes;
 mod predict;

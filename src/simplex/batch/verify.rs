@@ -423,15 +423,15 @@ mod tests {
             )
         };
         let (count, residual, least) = verify(&|_| {}, true);
-        assert!(count == 7 && residual < 1e-12 && least > -1e-12);
+        assert!(count == 15 && residual < 1e-12 && least > -1e-12);
         for lane in [0, 4] {
             assert!(
                 verify(&|group| group.costs[0].1[lane] += 1e-8, true).1 > 0.9e-8,
                 "wrong potentials"
             );
         }
-        let overshoot = |group: &mut Group| group.bases[6].entering.distance += 0.1;
-        assert_eq!(verify(&overshoot, false).0, 6, "a pair enters sooner");
+        let overshoot = |group: &mut Group| group.bases[14].entering.distance += 0.1;
+        assert_eq!(verify(&overshoot, false).0, 14, "a pair enters sooner");
         let late = |group: &mut Group| group.bases[2].entering.distance += 1e-6;
         assert!(verify(&late, true).2 < -1e-9, "a listed pair enters late");
     }
