@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from cluster import cluster
 from episodes import episodes
+from generated import generated
 from numpy.typing import NDArray
 from others import drn, families, formats, growth, textbook, textbook_growth, two_rewards
 from peers import Hull, Pairs, Point, highs_hull, mdpsolver_value, storm_hull
@@ -183,7 +184,7 @@ def reading(plan: Plan) -> str:
     return table(["model", "rows", "file", "time", "memory", *(["baseline", "ratio"] if plan.baseline else [])], rows)
 
 
-OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, cluster]
+OWN = [whole_curves, storm, exact_and_sparse, optimum, solves, reading, totals, generated, cluster]
 OTHERS = [drn, two_rewards, families, textbook, textbook_growth, growth, formats, episodes]
 SECTIONS: dict[str, Callable[[Plan], str]] = {section.__name__: section for section in OWN + OTHERS}
 
