@@ -154,17 +154,24 @@ impl IntegerLp {
             .collect()
     }
 
+    /// Each equation is cleared by the denominator of its row. States that share a row differ only by their costs, so one
+    /// equation serves them all.
     fn scale(&self, policy: &[u32]) -> IBig {
+        let mut users = vec![0; self.rows.len()];
+        let row_of = |pair: u32| self.lp.graph.rows[pair as usize] as usize;
+        policy.iter().for_each(|&pair| users[row_of(pair)] += 1);
         let costs = policy.iter().fold(IBig::ONE, |all, &pair| {
-            let row = &self.row(pair).denominator;
-            least_common_multiple(
-                &all,
-                &(least_common_multiple(&self.costs[pair as usize].denominator, row) / row),
-            )
+            let (cost, row) = (
+                &self.costs[pair as usize].denominator,
+                &self.row(pair).denominator,
+            );
+            match users[row_of(pair)] {
+                1 => least_common_multiple(&all, &(least_common_multiple(cost, row) / row)),
+                _ => least_common_multiple(&all, cost),
+            }
         });
-        policy
-            .iter()
-            .fold(costs, |all, &pair| all * &self.row(pair).denominator)
+        let used = self.rows.iter().zip(users).filter(|(_, users)| *users > 0);
+        used.fold(costs, |all, (row, _)| all * &row.denominator)
     }
 
     /// The LP modulo the current prime. Only the pairs that `candidates` use are filled in.
@@ -327,5 +334,30 @@ impl IntegerLp {
             from,
             to,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{BigRational, IntegerLp, Monitor};
+    use crate::lp::Decomposition;
+    use crate::{Example, Settings, sweep};
+
+    #[test]
+    fn every_optimal_basis_is_proven_whether_or_not_its_states_share_rows() {
+        for example in [Example::Inventory(9), Example::Garnet(8, 1)] {
+            let (model, settings) = (example.model::<BigRational>().unwrap(), Settings::new());
+            let mut parts = Decomposition::new(&model, &settings, &model.scale).unwrap();
+            let curve = sweep(&model, &settings).unwrap();
+            let policies: Vec<_> = (0..curve.pieces().len())
+                .map(|piece| curve.policy(piece).unwrap().pairs)
+                .collect();
+            let lp = IntegerLp::new(parts.components.remove(0).lp);
+            let proven = lp.prove(&policies, &Monitor::default()).unwrap();
+            assert!(
+                proven.len() > 5 && proven.iter().all(Option::is_some),
+                "{example:?}"
+            );
+        }
     }
 }
