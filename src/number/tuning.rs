@@ -27,9 +27,9 @@ pub(crate) const ENTRIES_PER_TRANSITION: usize = 600;
 /// The solves of one round by iteration take about this many multiplications for each transition.
 pub(crate) const ITERATION_WORK: f64 = 1000.0;
 
-/// A walk repays a factorisation of this many times the work: it serves 200 pivots, and a pivot by iteration takes about
-/// a seventh of a round.
-pub(crate) const ROUNDS_PER_FACTORISATION: f64 = 30.0;
+/// A walk repays a factorisation of this many times the work. It serves 200 pivots, each of which would take a seventh of
+/// a round by iteration, but the solves with such factors take twice as long as making them.
+pub(crate) const ROUNDS_PER_FACTORISATION: f64 = 10.0;
 
 /// New factors are followed by new potentials, which take as long as this many multiplications for each state.
 pub(crate) const EVALUATION_WORK: f64 = 100.0;
