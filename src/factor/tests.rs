@@ -65,7 +65,12 @@ fn restricted_factors_give_the_potentials_of_their_states() {
     ] {
         let lp = first_lp(&model, &model.scale);
         let (policy, count) = (lp.graph.first_pairs(), lp.state_count());
-        let pattern = Pattern::new(&lp.graph, &policy, &|_, _, _| false).unwrap();
+        let order = if count == 30 {
+            Pattern::new
+        } else {
+            Pattern::without_feedback_sets
+        };
+        let pattern = order(&lp.graph, &policy, &|_, _, _| false).unwrap();
         let recurrent = Recurrence::of(&lp.graph, &policy).states;
         let root = recurrent.iter().position(|&own| own).unwrap() as u32;
         let whole = well_rooted(&lp, &policy, &pattern.into(), root, &recurrent, &0.0);
@@ -96,7 +101,7 @@ fn restricted_factors_give_the_potentials_of_their_states() {
             }
         }
     }
-    assert!(left_out > 1000);
+    assert!(left_out > 1000, "{left_out}");
 }
 
 /// The gain and the differences of the potentials, by plain Gaussian elimination.

@@ -33,7 +33,7 @@ pub(super) fn add_multiple<T: Field, const N: usize>(
         }
         *sums = own;
     } else {
-        for at in (0..N).filter(|&at| !values[at].vanishes()) {
+        for at in (0..N).filter(|&at| N == 1 || !values[at].vanishes()) {
             sums[at].add_product(factor, &values[at]);
         }
     }
