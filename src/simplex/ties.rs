@@ -22,12 +22,26 @@ pub(super) struct Ties<T> {
 
 impl<T: Scalar> Ties<T> {
     pub fn at(first: T, simplex: &Simplex<T>) -> Self {
-        Self {
+        let mut ties = Self {
             first,
             pivots: 0,
             blocks: 0,
-            share: (2.0 * simplex.accuracy.budget / VALUE_BUDGET).min(1.0),
-        }
+            share: 1.0,
+        };
+        ties.narrow_for(simplex);
+        ties
+    }
+
+    /// A step in λ moves a value by its slope. That is far more than usual where a trade-off pays a penalty, on either
+    /// side of the ties.
+    pub fn narrow_for(&mut self, simplex: &Simplex<T>) {
+        let (size, lambda) = (
+            simplex.accuracy.size(&simplex.tableau),
+            self.first.to_float(),
+        );
+        let by_slope = size.weight(lambda) / size.mean / width(1.0, lambda);
+        let by_budget = 2.0 * simplex.accuracy.budget / VALUE_BUDGET;
+        self.share = self.share.min(by_budget.min(1.0) * by_slope.min(1.0));
     }
 
     fn last(&self) -> T {

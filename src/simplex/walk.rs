@@ -196,6 +196,7 @@ impl<'a, T: Walked, U: Scalar> Walk<'a, T, U> {
         let stops = self.checkpoint_after(at).into_iter().chain(end.clone());
         let until = stops.fold(f64::INFINITY, |until, stop| until.min(stop.to_float()));
         let is_optimal = self.enter(scan, ties, [at.to_float(), until])?;
+        ties.narrow_for(&self.simplex);
         if is_optimal && !ties.are_too_many(&self.simplex) {
             return Ok(true);
         }

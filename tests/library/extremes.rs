@@ -279,36 +279,45 @@ fn cvar_keeps_its_bound() {
 
 #[test]
 fn the_tradeoff_keeps_both_ends() {
-    for_seeds(150, |seed| {
-        let case = Case {
-            horizon: None,
-            ..Case::new(seed)
-        };
-        let (floats, fractions) = case.both();
-        for other in [Other::Reward, Other::Cost] {
-            let (found, truth) = (
-                case.expect(tradeoff(&case.floats, other, &floats)),
-                tradeoff(&case.fractions, other, &fractions).unwrap(),
-            );
-            let (last, true_last) = (
-                found.points().last().unwrap(),
-                truth.points().last().unwrap(),
-            );
-            case.assert_near(
-                "greatest mean",
-                found.points()[0].mean,
-                &truth.points()[0].mean,
-                found.error_bounds().0,
-            );
-            case.assert_near("best other", last.other, &true_last.other, 1e-9);
-            case.assert_near(
-                "its mean",
-                last.mean,
-                &true_last.mean,
-                1e-8 * (last.mean.abs() + case.unit),
-            );
-        }
-    });
+    for_seeds(150, tradeoff_keeps_both_ends);
+}
+
+#[test]
+fn a_tradeoff_leaves_a_penalised_class_for_another() {
+    [1811, 2770, 2847, 3360, 4061]
+        .into_iter()
+        .for_each(tradeoff_keeps_both_ends);
+}
+
+fn tradeoff_keeps_both_ends(seed: u64) {
+    let case = Case {
+        horizon: None,
+        ..Case::new(seed)
+    };
+    let (floats, fractions) = case.both();
+    for other in [Other::Reward, Other::Cost] {
+        let (found, truth) = (
+            case.expect(tradeoff(&case.floats, other, &floats)),
+            tradeoff(&case.fractions, other, &fractions).unwrap(),
+        );
+        let (last, true_last) = (
+            found.points().last().unwrap(),
+            truth.points().last().unwrap(),
+        );
+        case.assert_near(
+            "greatest mean",
+            found.points()[0].mean,
+            &truth.points()[0].mean,
+            found.error_bounds().0,
+        );
+        case.assert_near("best other", last.other, &true_last.other, 1e-9);
+        case.assert_near(
+            "its mean",
+            last.mean,
+            &true_last.mean,
+            1e-8 * (last.mean.abs() + case.unit),
+        );
+    }
 }
 
 #[test]
