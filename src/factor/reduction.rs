@@ -129,10 +129,8 @@ impl<T: Field> Chain<T> {
         };
         let mut escapes = chain.find_exits(&steps, &pattern.blocks, leak);
         let (mut room, mut cursors) = (Vec::new(), pattern.later.starts.clone());
-        let panel = aligned(
-            &mut room,
-            pattern.blocks.last().map_or(0, |last| last.positions.end),
-        );
+        let last = pattern.blocks.iter().rfind(|block| !block.is_iterated);
+        let panel = aligned(&mut room, last.map_or(0, |last| last.positions.end));
         for block in &pattern.blocks {
             if block.is_iterated {
                 chain.keep_for_iteration(&steps, block.positions.clone());
