@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::ordering::{Order, by_feedback_set, guessed_work, minimum_degree, returns_work};
 use crate::model::components::{NONE, strong_components};
-use crate::model::{Graph, Groups};
+use crate::model::{Graph, Groups, differing};
 use crate::number::tuning::{
     DENSE_SHARE, ENTRY_WORK, ORDERING_WORK, PANEL_SPEED, SUBSTITUTION_WORK,
 };
@@ -105,10 +105,8 @@ fn choose(
 impl Pattern {
     /// Whether `policy` has the same transitions as the one that this was made for.
     pub fn fits(&self, graph: &Graph, policy: &[u32]) -> bool {
-        self.policy
-            .iter()
-            .zip(policy)
-            .all(|(&old, &new)| graph.same_successors(old, new))
+        differing(&self.policy, policy)
+            .all(|state| graph.same_successors(self.policy[state], policy[state]))
     }
 
     pub(super) fn fits_every_policy(&self) -> bool {

@@ -4,6 +4,7 @@
 use rayon::prelude::*;
 
 use crate::lp::path::{Line, Path, Solved, Step, Target, Window};
+use crate::model::differing;
 use crate::monitor::{Forecast, Monitor};
 use crate::{Number, Result};
 
@@ -203,12 +204,7 @@ impl<S: Sync> Blocks<'_, S> {
         let mut forecast = self.monitor.forecast()?;
         forecast.update(
             0,
-            left.solved
-                .policy
-                .iter()
-                .zip(&right.solved.policy)
-                .filter(|(a, b)| a != b)
-                .count(),
+            differing(&left.solved.policy, &right.solved.policy).count(),
         );
         Some(forecast)
     }
